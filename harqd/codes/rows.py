@@ -2,10 +2,15 @@
 
 from collections.abc import Iterable
 from enum import IntEnum
+from functools import cache, lru_cache
 from typing import NamedTuple
+
+from harqd.codes.field import GF256
 
 MAX_SOURCES = 255
 """The most sources that one row can cover."""
+
+_DIGIT_TO_BIT = bytes.maketrans(b"01", b"\0\1")
 
 
 class RowKind(IntEnum):
@@ -25,7 +30,11 @@ class Row(NamedTuple):
     @classmethod
     def mask(cls, span: int, sources: Iterable[int]) -> "Row":
         """The XOR of `sources`."""
-        bits = sum(1 << source for source in set(sources))
+        return cls.from_bits(span, sum(1 << source for source in set(sources)))
+
+    @classmethod
+    def from_bits(cls, span: int, bits: int) -> "Row":
+        """The XOR of the sources whose bits are set."""
         return cls(RowKind.MASK, span, bits.to_bytes((span + 7) // 8, "little"))
 
     @classmethod
@@ -48,7 +57,34 @@ class Row(NamedTuple):
             return self
         if self.kind is RowKind.MASK:
             bits = int.from_bytes(self.data, "little")
-            return Row.mask(span, (source for source in range(span) if bits >> source & 1))
+            return Row.from_bits(span, bits & ((1 << span) - 1))
         if self.kind is RowKind.EXPLICIT:
             return Row.explicit(self.data[:span])
         return self._replace(span=span)
+
+    def coefficients(self) -> bytes:
+        """One element of GF(2^8) for each source in the span, as the wire defines them."""
+        if self.kind is RowKind.MASK:
+            digits = format(int.from_bytes(self.data, "little"), f"0{self.span}b")
+            return digits.encode()[::-1][: self.span].translate(_DIGIT_TO_BIT)
+        if self.kind is RowKind.MDS:
+            return _cauchy_row(self.data[0])[: self.span]
+        if self.kind is RowKind.SEEDED:
+            return _seeded_row(int.from_bytes(self.data, "big"))[: self.span]
+        return self.data
+
+
+@cache
+def _cauchy_row(index: int) -> bytes:
+    return bytes(GF256.multiply(y, GF256.inverse(index ^ y)) for y in range(255, index, -1))
+
+
+@lru_cache(maxsize=512)
+def _seeded_row(seed: int) -> bytes:
+    coefficients = bytearray()
+    for source in range(MAX_SOURCES):
+        x = (seed * 256 + source + 1) * 0x9E3779B1 & 0xFFFFFFFF
+        x = (x ^ x >> 15) * 0x85EBCA6B & 0xFFFFFFFF
+        x ^= x >> 13
+        coefficients.append(1 + (x >> 8) % 255)
+    return bytes(coefficients)
