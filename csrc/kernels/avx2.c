@@ -1,0 +1,34 @@
+// AVX2: 32 bytes at a time, multiplied by table lookups.
+#include "backend.h"
+
+#ifdef HQ_GF_X86
+#include <immintrin.h>
+
+#define TARGET __attribute__((target("avx2")))
+#define ROWS_PER_PASS 4
+#define STRIP_VECTORS 2
+#define INPUTS_PER_STEP 1
+
+typedef __m256i vector;
+
+static bool runs_here(void) { return __builtin_cpu_supports("avx2"); }
+
+static inline TARGET vector load_table(const uint8_t *table) {
+    return _mm256_broadcastsi128_si256(_mm_load_si128((const __m128i *)table));
+}
+
+static inline TARGET vector look_up(vector table, vector nibbles) {
+    return _mm256_shuffle_epi8(table, nibbles);
+}
+
+static inline TARGET vector low_nibbles(vector bytes) { return bytes & _mm256_set1_epi8(15); }
+
+static inline TARGET vector high_nibbles(vector bytes) {
+    return low_nibbles(_mm256_srli_epi16(bytes, 4));
+}
+
+#include "nibble_multiply.h"
+#include "simd_loops.h"
+
+const struct hq_gf_backend hq_gf_avx2 = SIMD_BACKEND("avx2", &hq_gf_ssse3);
+#endif
