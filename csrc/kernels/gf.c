@@ -167,8 +167,9 @@ static void combine_by_kind(const struct hq_gf_backend *backend, const struct hq
         outputs[place] = call->outputs[r];
         rows[place] = call->rows[r];
     }
-    // A lone binary row, such as the first of an MDS code, rides in a pass that has room for it.
-    if (binary_count == 1 && other_count % backend->rows_per_pass != 0) binary_count = 0;
+    // A lone binary row, such as the first of an MDS code, is cheapest riding with the others.
+    bool adds_full_pass = backend->pass_cost_is_flat && other_count % backend->rows_per_pass == 0;
+    if (binary_count == 1 && other_count > 0 && !adds_full_pass) binary_count = 0;
 
     struct hq_gf_pass sorted = *call;
     sorted.outputs = outputs;

@@ -137,6 +137,7 @@ const struct hq_gf_backend hq_gf_portable = {
     .name = "portable",
     .runs_here = runs_here,
     .rows_per_pass = LANES,
+    .pass_cost_is_flat = true,
     .add = add_any_length,
     .add_scaled = add_scaled,
     .scale = scale,

@@ -6,11 +6,15 @@
 // Lengths are at least one vector. An odd end is covered by a last vector that overlaps the one
 // before it, so no loop goes byte by byte or touches memory past a buffer.
 
-#define INLINE static inline __attribute__((always_inline)) TARGET
 // Arrays of vectors stay in registers only if the loops over them are unrolled, at -O2 as well.
-#ifdef __clang__
+#if defined(__SANITIZE_ADDRESS__) // instrumenting every unrolled copy takes very long
+#define INLINE static inline TARGET
+#define UNROLLED
+#elif defined(__clang__)
+#define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLLED _Pragma("clang loop unroll(full)")
 #else
+#define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLLED _Pragma("GCC unroll 8")
 #endif
 
