@@ -3,6 +3,11 @@
 // A lookup costs the same whether it yields a byte or a word. So a pass gives each row one byte
 // lane of a word, and builds for each input a table of its products with all those rows. On a
 // 32-bit CPU the tables in use and the sums take 10 KiB, within the ARM1176's 16 KiB of cache.
+#if defined(__arm__) && !defined(__clang__)
+// GCC would pair words into 64-bit vectors, which ARMv6 then has to load byte by byte.
+#pragma GCC optimize("no-tree-vectorize")
+#endif
+
 #include "backend.h"
 
 #define TARGET

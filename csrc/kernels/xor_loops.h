@@ -28,6 +28,14 @@ INLINE vector load(const uint8_t *bytes) {
 
 INLINE void store(uint8_t *bytes, vector value) { memcpy(bytes, &value, sizeof value); }
 
+// Hides the addition from GCC, which would otherwise keep one index for each vector of a strip, and
+// run out of registers on ARM.
+INLINE uint8_t *strip_at(const uint8_t *buffer, size_t at) {
+    uint8_t *strip = (uint8_t *)buffer + at;
+    __asm__("" : "+r"(strip));
+    return strip;
+}
+
 INLINE vector mask_of_last(size_t byte_count) {
     static const uint64_t zeros_then_ones[16] = {[8] = -1, -1, -1, -1, -1, -1, -1, -1};
     return load((const uint8_t *)&zeros_then_ones[8] - VECTOR_BYTES + byte_count);
@@ -63,11 +71,11 @@ INLINE void xor_strip(const struct hq_xor_plan *plan, size_t at, size_t width, c
             for (size_t v = 0; v < width; v++) sum[v] = (vector){0};
         }
         for (const uint8_t *const *stop = input + step->input_count; input < stop; input++) {
-            const uint8_t *in = *input + at;
+            const uint8_t *in = strip_at(*input, at);
             UNROLLED
             for (size_t v = 0; v < width; v++) sum[v] ^= load(in + v * VECTOR_BYTES);
         }
-        uint8_t *out = step->output + at;
+        uint8_t *out = strip_at(step->output, at);
         if (step->overwrites) {
             UNROLLED
             for (size_t v = 0; v < width; v++) store(out + v * VECTOR_BYTES, sum[v]);
