@@ -11,8 +11,7 @@
 #define HQ_GF_X86
 #endif
 
-// GCC can switch NEON on for one function of an ARMv6 build, if that build has an FPU. Clang
-// cannot.
+// GCC, unlike Clang, can switch NEON on for one function of an ARMv6 build that has an FPU.
 #if defined(__ARM_NEON) || (defined(__arm__) && defined(__ARM_FP) && !defined(__clang__))
 #define HQ_GF_NEON
 #endif

@@ -196,8 +196,7 @@ static void check_combine(enum matrix_kind kind, size_t output_count, size_t inp
 static void test_combine(enum matrix_kind kind, bool accumulate) {
     for (size_t i = 0; i < COUNT(LENGTHS); i++)
         check_combine(kind, 1 + random_below(10), 1 + random_below(20), LENGTHS[i], accumulate);
-    // Each row count has a loop of its own; 229 bytes reach its wide, narrow and overlapping
-    // strips.
+    // Each row count has its own loop; 229 bytes reach its wide, narrow and overlapping strips.
     for (size_t outputs = 0; outputs <= 17; outputs++) {
         for (size_t inputs = 0; inputs <= 5; inputs++)
             check_combine(kind, outputs, inputs, 229, accumulate);
