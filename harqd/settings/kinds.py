@@ -1,0 +1,88 @@
+"""The types of value that settings take."""
+
+from functools import partial
+from ipaddress import IPv4Address, IPv6Address
+from pathlib import Path
+
+from harqd.settings import spelling, units
+from harqd.settings.errors import SettingsError
+from harqd.settings.keys import KEY_LABEL
+from harqd.settings.setting import Kind
+from harqd.settings.streams import Address, IPAddress
+from harqd.settings.wording import folded, quoted
+
+PROFILE_NAMES = ("auto", "pi-zero-w")
+_BROADCAST = IPv4Address("255.255.255.255")
+
+
+def choice_of(*choices: str) -> Kind:
+    return Kind("|".join(choices), partial(units.parse_choice, choices=choices))
+
+
+def _parse_group(text: str) -> Address:
+    address = units.parse_address(text)
+    literal = units.ip_literal(address.host)
+    if literal is None or not literal.is_multicast:
+        raise SettingsError(
+            f"{quoted(address.host)} is not a multicast address; "
+            "use one like 239.255.42.1:5004 or [ff15::42]:5004"
+        )
+    if "%" in address.host:
+        raise SettingsError(f"{quoted(text)} names an interface; that is a setting of its own")
+    return address
+
+
+def _parse_local(text: str) -> Address:
+    address = units.parse_address(text)
+    literal = units.ip_literal(address.host)
+    if literal and (literal.is_multicast or literal == _BROADCAST):
+        raise SettingsError(f"{quoted(text)} is not a unicast address; use one host's address")
+    return address
+
+
+def _parse_peer(text: str) -> Address:
+    address = _parse_local(text)
+    literal = units.ip_literal(address.host)
+    if literal and literal.is_unspecified:
+        raise SettingsError(f"{quoted(text)} names no host; use the receiver's address")
+    return address
+
+
+def _parse_source(text: str) -> IPAddress:
+    source = units.parse_ip(text)
+    if source.is_multicast or source.is_unspecified or source == _BROADCAST:
+        raise SettingsError(f"{quoted(text)} is not one host's address; use the sender's")
+    return source
+
+
+def _parse_key_path(text: str) -> Path:
+    if KEY_LABEL.match(text.strip()):
+        raise SettingsError("this is a key; give the path of the file that holds it")
+    return units.parse_path(text)
+
+
+def _parse_profile(text: str) -> str:
+    for name in PROFILE_NAMES:
+        if folded(name) == folded(text):
+            return name
+    return spelling.spell_path(units.parse_path(text))
+
+
+_NUMBER = (int, float)
+
+DURATION = Kind("DURATION", units.parse_duration, spelling.spell_duration, _NUMBER)
+RATE = Kind("RATE", units.parse_rate, spelling.spell_rate, _NUMBER)
+SHARE = Kind("SHARE", units.parse_share, spelling.spell_share, _NUMBER)
+OVERHEAD = Kind("SHARE", units.parse_overhead, spelling.spell_share, _NUMBER)
+POWER = Kind("POWER", units.parse_power, spelling.spell_power, _NUMBER)
+COUNT = Kind("N", units.parse_count, str, (int,))
+SWITCH = Kind("true|false", units.parse_switch, spelling.spell_switch, (bool,))
+DSCP = Kind("DSCP", units.parse_dscp, str, (int,))
+INTERFACE = Kind("NAME", units.parse_interface)
+GROUP = Kind("ADDRESS:PORT", _parse_group, str, (Address,))
+LOCAL = Kind("HOST:PORT", _parse_local, str, (Address,))
+PEER = Kind("HOST:PORT", _parse_peer, str, (Address,))
+SOURCE = Kind("ADDRESS", _parse_source, str, (IPv4Address, IPv6Address))
+ENDPOINT = Kind("ENDPOINT", units.parse_endpoint, spelling.spell_endpoint, (Path, Address))
+KEY_PATH = Kind("PATH", _parse_key_path, spelling.spell_path, (Path,))
+PROFILE = Kind("|".join([*PROFILE_NAMES, "PATH"]), _parse_profile, str, (Path,))

@@ -1,0 +1,137 @@
+"""Turns given values into a stream's settings: dependent defaults, and checks between settings.
+
+Both builders take text or typed values under the settings' names. `dashes` goes before each name
+in a message, and relative paths start from `folder` if there is one.
+"""
+
+import os
+import stat
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from harqd.settings.definitions import LIVE_DEADLINE, RECV, SEND, SYMBOL_CODES, TRANSFER_RATE
+from harqd.settings.errors import SettingsError
+from harqd.settings.kinds import PROFILE_NAMES
+from harqd.settings.places import same_file, same_port
+from harqd.settings.setting import read_values
+from harqd.settings.streams import Address, Endpoint, RecvSettings, SendSettings
+from harqd.settings.units import ip_literal, parse_duration, parse_rate
+
+_SYMBOL_HEADROOM = 1.25
+
+
+def send_settings(
+    values: Mapping[str, object], *, dashes: str = "", folder: Path | None = None
+) -> SendSettings:
+    fields = _anchored(read_values(SEND, values, dashes), folder)
+    if isinstance(fields["input"], Address):
+        fields.setdefault("deadline", parse_duration(LIVE_DEADLINE))
+    if fields.get("deadline") is None or _is_regular_file(fields["input"]):
+        fields.setdefault("max_rate", parse_rate(TRANSFER_RATE))
+    if fields["code"] in SYMBOL_CODES:
+        fields.setdefault("max_overhead", overhead_for(fields.get("symbols", SendSettings.symbols)))
+    elif "symbols" in fields:
+        raise SettingsError(
+            f"{dashes}symbols is only for {dashes}code windowed or selective", "symbols"
+        )
+    settings = SendSettings(**fields)
+    _check_deadline(settings, dashes)
+    _check_destinations(settings, dashes)
+    return settings
+
+
+def recv_settings(
+    values: Mapping[str, object], *, dashes: str = "", folder: Path | None = None
+) -> RecvSettings:
+    settings = RecvSettings(**_anchored(read_values(RECV, values, dashes), folder))
+    _check_arrival(settings, dashes)
+    _check_outputs(settings, dashes)
+    return settings
+
+
+def overhead_for(symbols: int) -> float:
+    """The default max-overhead of a code that puts this many symbols in a datagram."""
+    return (symbols - 1) * _SYMBOL_HEADROOM
+
+
+def _anchored(fields: dict[str, Any], folder: Path | None) -> dict[str, Any]:
+    if folder is None:
+        return fields
+
+    def anchor(value: object) -> object:
+        return folder / value if isinstance(value, Path) else value
+
+    anchored = {name: anchor(value) for name, value in fields.items()}
+    if "output" in fields:
+        anchored["output"] = tuple(map(anchor, fields["output"]))
+    if "profile" in fields and fields["profile"] not in PROFILE_NAMES:
+        anchored["profile"] = str(folder / fields["profile"])
+    return anchored
+
+
+def _is_regular_file(endpoint: Endpoint) -> bool:
+    if isinstance(endpoint, Address):
+        return False
+    try:
+        return stat.S_ISREG(os.stat(0 if endpoint == "-" else endpoint).st_mode)
+    except OSError:
+        return False
+
+
+def _check_deadline(settings: SendSettings, dashes: str) -> None:
+    if settings.deadline is not None:
+        return
+    fix = f"give a {dashes}deadline like {LIVE_DEADLINE}"
+    if isinstance(settings.input, Address):
+        raise SettingsError(f"udp:// input cannot wait for slow receivers; {fix}", "deadline")
+    if settings.code in SYMBOL_CODES:
+        raise SettingsError(f"{dashes}code {settings.code} is for live streams; {fix}", "code")
+
+
+def _check_destinations(settings: SendSettings, dashes: str) -> None:
+    destinations = [settings.group, *settings.to] if settings.group else [*settings.to]
+    if not destinations:
+        raise SettingsError(
+            f"nowhere to send; give {dashes}group, like 239.255.42.1:5004, or {dashes}to"
+        )
+    families = {ip.version: each for each in destinations if (ip := ip_literal(each.host))}
+    if len(families) > 1:
+        raise SettingsError(
+            f"{families[4]} is IPv4 and {families[6]} is IPv6; a stream uses only one of them", "to"
+        )
+    if settings.input in destinations:
+        raise SettingsError(
+            f"the stream would be sent to its own {dashes}input; use another port", "input"
+        )
+
+
+def _check_arrival(settings: RecvSettings, dashes: str) -> None:
+    if settings.group and settings.listen:
+        raise SettingsError(f"give {dashes}group or {dashes}listen, not both", "listen")
+    if not settings.group and not settings.listen:
+        raise SettingsError(
+            f"nothing to receive; give {dashes}group, like 239.255.42.1:5004, or {dashes}listen"
+        )
+    group = ip_literal(settings.group.host) if settings.group else None
+    if group and settings.source and group.version != settings.source.version:
+        raise SettingsError(f"{dashes}source must be IPv{group.version}, as the group is", "source")
+
+
+def _check_outputs(settings: RecvSettings, dashes: str) -> None:
+    def refuse(cause: str) -> SettingsError:
+        return SettingsError(f"{dashes}output: {cause}", "output")
+
+    if not settings.output:
+        raise refuse("the list is empty; give at least one")
+    for index, output in enumerate(settings.output):
+        if isinstance(output, Address):
+            if output in (settings.group, settings.listen):
+                raise refuse(f"{output} is where the stream arrives; use another port")
+            if any(same_port(output, other) for other in settings.output[:index]):
+                raise refuse(f"{output} is given twice; remove one")
+        elif isinstance(output, Path):
+            if same_file(output, settings.key_file):
+                raise refuse(f"{output} is the key file; use another path")
+            if any(same_file(output, other) for other in settings.output[:index]):
+                raise refuse(f"{output} is given twice; remove one")
