@@ -1,0 +1,5 @@
+import sys
+
+from harqd.cli.main import main
+
+sys.exit(main())
