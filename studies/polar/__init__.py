@@ -1,0 +1,1 @@
+"""Gil Pereira and Herfet: Polar Coding for Efficient Transport Layer Multicast."""
