@@ -23,9 +23,11 @@ _NULLS = ("~", "null", "Null", "NULL")
 _MERGE_KEY = "<<"
 _PLAIN_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|map|seq|merge)")
 _CURLY_QUOTES = tuple("\u2018\u2019\u201a\u201c\u201d\u201e\u00ab")
+_SLIP_COLUMNS = 200
 _SLIPS = {
     r"^[^#]*\t": "a tab, which YAML does not allow; use spaces",
-    r"^ *[^\S ]": "indented with a special space, as from a web page; type plain spaces",
+    r"^( *|[^#:]*:)[^\S ]": "a special space, as from a web page; type a plain one",
+    r"^\s*```": "a Markdown fence; remove it, and the one at the end",
     r"^[^#]*:\s+-\s*(#|$)": 'a bare - starts a list; write "-" in quotes',
     r"^[^#\"']*\[[0-9a-fA-F]*:[^\]]*\]:": 'an IPv6 address needs quotes, like "[ff15::42]:5004"',
     r"^\s*[\w-]+:[^\s/]": "no space after the colon; write key: value",
@@ -50,6 +52,7 @@ class Document:
     def __init__(self, path: Path, what: str) -> None:
         self.path = path
         self._text = read_text(path, what, MOST_BYTES)
+        self._lines = self._text.split("\n")
         self._anchors: dict[str, Node] = {}
         self._values = 0
         self.root = self._parse()
@@ -187,7 +190,7 @@ class Document:
 
     def _slip(self, line: int) -> str | None:
         """The cause and the fix, if this line shows a well-known mistake."""
-        text = "".join(self._text.split("\n")[line - 1 : line])
+        text = "".join(self._lines[line - 1 : line])[:_SLIP_COLUMNS]
         return next((advice for slip, advice in _SLIPS.items() if re.match(slip, text)), None)
 
     def _explain(self, error: yaml.MarkedYAMLError) -> SettingsError:

@@ -67,12 +67,18 @@ def _check_top_keys(document: "Document", nodes: "Mapping[str, Node]") -> None:
     for key, node in nodes.items():
         if find_setting(key, DAEMON):
             continue
-        if find_setting(key, SEND + RECV) or folded(key) == "role":
+        if _is_stream_key(key):
             problem = f"{quoted(key)} belongs to a stream; indent it under a name under `streams:`"
         else:
             names = ["streams", *(setting.name for setting in DAEMON)]
-            problem = f"unknown key {quoted(key)}{suggestion(key, names)}"
+            problem = f"unknown key {quoted(key)}" + (
+                did_you_mean(key, names) or "; if it names a stream, indent it under `streams:`"
+            )
         raise document.error(node.line, problem)
+
+
+def _is_stream_key(key: str) -> bool:
+    return folded(key) == "role" or find_setting(key, SEND + RECV) is not None
 
 
 def _read_streams(
@@ -101,6 +107,10 @@ def _read_streams(
 def _read_stream(document: "Document", name: str, stream: "Node") -> SendSettings | RecvSettings:
     if problem := _name_problem(name):
         raise document.error(stream.line, f"the stream name {quoted(name)} {problem}")
+    if _is_stream_key(name) and isinstance(stream.content, str):
+        raise document.error(
+            stream.line, f"{quoted(name)} is a setting; indent it under a name like `camera:`"
+        )
     nodes = document.mapping(
         stream, f"the settings of a stream named {quoted(name)}, indented below its name"
     )

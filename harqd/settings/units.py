@@ -16,7 +16,7 @@ from harqd.settings.streams import Address, Endpoint, IPAddress
 from harqd.settings.wording import folded, quoted, suggestion
 
 _QUANTITY = re.compile(
-    r"\+?((?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})(?:[eE][-+]?[0-9]{1,3})?)\s*([^0-9]*)"
+    r"\+?((?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})(?:[eE][-+]?[0-9]{1,3})?)\s*+([^0-9]*)"
 )
 _SECONDS = {
     "ns": "1e-9",
