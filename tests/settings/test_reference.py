@@ -1,0 +1,60 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from harqd.settings import document, file, keys
+from harqd.settings.definitions import DAEMON, RECV, SEND
+from harqd.settings.profile import PI_ZERO_W, PROFILE, load_profile
+
+PAGE = (Path(__file__).parents[2] / "docs/settings.md").read_text()
+
+
+def section(title):
+    return PAGE.split(f"\n## {title}\n")[1].split("\n## ")[0]
+
+
+def example(title, folder):
+    path = folder / "example.yaml"
+    path.write_text(re.search("```yaml\n(.*?)```", section(title), re.DOTALL)[1])
+    return path
+
+
+def row(setting):
+    forms = [*setting.kind.placeholder.split("|"), *filter(None, [setting.word_for_none])]
+    cells = [
+        f"`{setting.name}`",
+        ", ".join(f"`{form}`" for form in forms),
+        setting.help,
+        f"`{setting.default}`" if setting.default else setting.default_rule or "",
+        setting.limits or "",
+    ]
+    return f"| {' | '.join(cells)} |"
+
+
+@pytest.mark.parametrize(
+    ("title", "table"),
+    [("Sender", SEND), ("Receiver", RECV), ("Process", DAEMON), ("Profiles", PROFILE)],
+)
+def test_the_tables_follow_the_definitions(title, table):
+    documented = [line for line in section(title).splitlines() if line.startswith("| `")]
+    assert documented == [row(setting) for setting in table]
+
+
+def test_the_limits_are_the_real_ones():
+    assert re.findall(r"\| ([0-9,]+)", section("Limits")) == [
+        f"{limit:,}"
+        for limit in (
+            document.MOST_BYTES >> 10,
+            document.MOST_DEPTH,
+            document.MOST_VALUES,
+            file.MOST_STREAMS,
+            file.LONGEST_STREAM_NAME,
+            keys.MOST_KEY_FILE_BYTES >> 10,
+        )
+    ]
+
+
+def test_the_examples_load(tmp_path):
+    assert list(file.load_file(example("The file", tmp_path)).streams) == ["camera", "viewer"]
+    assert load_profile(example("Profiles", tmp_path)) == PI_ZERO_W

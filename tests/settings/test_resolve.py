@@ -1,0 +1,118 @@
+import math
+import os
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from harqd.settings.definitions import RECV, SEND
+from harqd.settings.errors import SettingsError
+from harqd.settings.resolve import recv_settings, send_settings
+from harqd.settings.streams import Address, RecvSettings, SendSettings
+
+GROUP = Address("239.255.42.1", 5004)
+UDP = "udp://127.0.0.1:5000"
+
+
+def send(**values):
+    return send_settings({"group": str(GROUP), **values})
+
+
+def recv(**values):
+    return recv_settings({"group": str(GROUP), **values})
+
+
+@pytest.mark.parametrize(("table", "settings"), [(SEND, SendSettings), (RECV, RecvSettings)])
+def test_every_field_has_one_definition(table, settings):
+    assert sorted(each.field for each in table) == sorted(each.name for each in fields(settings))
+
+
+def test_the_defaults_are_those_of_the_dataclasses():
+    assert send() == SendSettings(group=GROUP, max_rate=20e6)
+    assert recv() == RecvSettings(group=GROUP)
+
+
+@pytest.mark.parametrize(
+    ("values", "deadline", "max_rate"),
+    [
+        ({"input": UDP}, 0.2, None),
+        ({"input": __file__}, None, 20e6),
+        ({"input": __file__, "max_rate": "None"}, None, None),
+        ({"input": __file__, "max_rate": None}, None, None),
+        ({"input": __file__, "deadline": "1s"}, 1, 20e6),
+        ({"input": os.devnull, "deadline": "1s"}, 1, None),
+    ],
+)
+def test_deadline_and_rate_follow_the_input(values, deadline, max_rate):
+    settings = send(**values)
+    assert (settings.deadline, settings.max_rate) == (deadline, max_rate)
+
+
+def test_symbols_raise_only_the_default_overhead():
+    assert send(input=UDP, code="windowed").max_overhead == 1.25
+    assert send(input=UDP, code="selective", symbols=5).max_overhead == 5
+    assert send(input=UDP, code="selective", symbols=5, max_overhead="3").max_overhead == 3
+
+
+def test_typed_values_mean_the_same_as_text():
+    typed = send(deadline=0.1, max_rate=1_500_000, max_overhead=8, to=("pi", 9), input=Path("-"))
+    text = send(deadline="100ms", max_rate="1.5M", max_overhead="800%", to=["pi:9"], input="./-")
+    assert typed == text
+    assert (typed.deadline, typed.to, typed.input) == (0.1, (Address("pi", 9),), Path("-"))
+
+
+@pytest.mark.parametrize(
+    ("name", "inside", "outside"),
+    [
+        ("deadline", ["5ms", "60s"], ["4.9ms", "61s", math.nan, math.inf, -1, True, "1"]),
+        ("target-loss", ["1e-9", "50%"], ["0", "0.51", math.nan]),
+        ("assume-loss", ["0", "99.9%"], ["100%"]),
+        ("mtu", [576, 9000], [575, 9001, 1500.5]),
+        ("ttl", [0, 255], [-1, 256]),
+        ("dscp", [0, 63], [64]),
+        ("wait-for", [0, 4096], [4097]),
+        ("to", [[f"pi:{n + 1}" for n in range(64)]], [[f"pi:{n + 1}" for n in range(65)]]),
+    ],
+)
+def test_limits(name, inside, outside):
+    for value in inside:
+        send(**{name: value})
+    for value in outside:
+        with pytest.raises(SettingsError, match=f"^{name}: "):
+            send(**{name: value})
+
+
+@pytest.mark.parametrize(
+    ("build", "values", "advice"),
+    [
+        (send, {"group": None}, "nowhere to send"),
+        (send, {"group": "10.0.0.1:5"}, "not a multicast address"),
+        (send, {"group": "pi.local:5"}, "not a multicast address"),
+        (send, {"to": "239.1.1.1:5"}, "not a unicast address"),
+        (send, {"to": "0.0.0.0:5"}, "names no host"),
+        (send, {"to": "[::1]:5"}, "is IPv4 and .* is IPv6"),
+        (send, {"input": UDP, "deadline": "none"}, "udp:// input cannot wait"),
+        (send, {"input": f"udp://{GROUP}"}, "its own input"),
+        (send, {"input": UDP, "symbols": 2}, "only for code windowed or selective"),
+        (send, {"input": UDP, "code": "windowed", "symbols": 17}, "2 to 16"),
+        (send, {"code": "selective"}, "give a deadline"),
+        (send, {"code": "polr"}, "did you mean polar"),
+        (send, {"dedline": "1s"}, "did you mean deadline"),
+        (send, {"wait_for": 1, "wait-for": 2}, "given twice"),
+        (recv, {"group": None}, "nothing to receive"),
+        (recv, {"listen": "0.0.0.0:5"}, "not both"),
+        (recv, {"group": None, "listen": "239.1.1.1:5"}, "not a unicast address"),
+        (recv, {"source": "::1"}, "must be IPv4"),
+        (recv, {"drop": 1}, "below 100%"),
+        (recv, {"output": []}, "empty"),
+        (recv, {"output": ["-", "-"]}, "given twice"),
+        (recv, {"output": ["a", "b/../a"]}, "given twice"),
+        (recv, {"output": [UDP, "udp://localhost:5000"]}, "given twice"),
+        (recv, {"output": list("abcdefghijklmnopq")}, "limit is 16"),
+        (recv, {"output": "k", "key_file": "k"}, "is the key file"),
+        (recv, {"output": f"udp://{GROUP}"}, "where the stream arrives"),
+    ],
+)
+def test_refuses(build, values, advice):
+    with pytest.raises(SettingsError, match=advice):
+        build(**values)
