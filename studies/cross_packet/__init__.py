@@ -1,0 +1,1 @@
+"""Cocco and Floreano: Cross-Packet Coding for Delay-Constrained Streaming Applications."""

@@ -1,0 +1,1 @@
+"""Alloum, Lin and Al-Naffouri: On Locality of Generalized Reed-Muller Codes."""

@@ -1,0 +1,1 @@
+"""Borkotoky, Schilcher and Raffelsberger: Application-Layer Coding with Intermittent Feedback."""
