@@ -13,7 +13,7 @@ import pytest
 from tests.support import require
 
 ROOT = Path(__file__).parent.parent
-LIBRARY_SOURCES = sorted([*ROOT.glob("csrc/*.c"), *ROOT.glob("csrc/kernels/*.c")])
+LIBRARY_SOURCES = sorted(ROOT.glob("csrc/**/*.c"))
 PROGRAMS = sorted(ROOT.glob("tests/c/test_*.c"))
 FLAGS = ["-std=gnu11", "-Wall", "-Wextra", "-D_GNU_SOURCE", f"-I{ROOT / 'csrc'}"]
 if os.environ.get("CI"):

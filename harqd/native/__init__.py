@@ -1,0 +1,1 @@
+"""The typed binding to `csrc/`. Python counts seconds, and C microseconds."""

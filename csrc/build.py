@@ -1,0 +1,60 @@
+"""Describes the extension module to cffi. The headers below are the whole interface."""
+
+import os
+import re
+from pathlib import Path
+
+from cffi import FFI
+
+SOURCES = Path("csrc")
+HEADERS = [
+    "types.h",
+    "kernels/gf.h",
+    "seal.h",
+    "tx.h",
+    "rx.h",
+    "odds.h",
+    "bench.h",
+    "pump/pump.h",
+    "sim/lan.h",
+]
+
+# cffi lets go of the GIL around every call. Getting it back from a busy thread takes milliseconds,
+# so the short calls keep it, and only the ones that block let go.
+GLUE = """
+#undef Py_BEGIN_ALLOW_THREADS
+#undef Py_END_ALLOW_THREADS
+#define Py_BEGIN_ALLOW_THREADS {
+#define Py_END_ALLOW_THREADS }
+
+#define WITHOUT_GIL(call) \\
+    ({ \\
+        PyThreadState *thread = PyEval_SaveThread(); \\
+        __auto_type returned = call; \\
+        PyEval_RestoreThread(thread); \\
+        returned; \\
+    })
+#define hq_send_pump_run(pump) WITHOUT_GIL(hq_send_pump_run(pump))
+#define hq_recv_pump_run(pump) WITHOUT_GIL(hq_recv_pump_run(pump))
+#define hq_spool(from, to) WITHOUT_GIL(hq_spool(from, to))
+"""
+
+
+def declarations(header: str) -> str:
+    """A header without the preprocessor lines that cffi cannot read."""
+    return re.sub(r"(?m)^#(?!define \w+ \w).*$", "", (SOURCES / header).read_text())
+
+
+ffi = FFI()
+ffi.cdef("".join(map(declarations, HEADERS)) + "void hq_encoder_init(void);")
+ffi.set_source(
+    "harqd.native._core",
+    "".join(f'#include "{header}"\n' for header in [*HEADERS, "encoder.h"]) + GLUE,
+    sources=sorted(map(str, SOURCES.rglob("*.c"))),
+    depends=sorted(map(str, SOURCES.rglob("*.h"))),
+    include_dirs=[str(SOURCES)],
+    define_macros=[("_GNU_SOURCE", "1")],
+    libraries=["m", "dl"],
+    extra_compile_args=["-std=gnu11", "-O2", "-fvisibility=hidden", "-Wall", "-Wextra"]
+    + (["-Werror"] if os.environ.get("HARQD_STRICT_BUILD") else []),
+)

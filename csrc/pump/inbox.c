@@ -1,0 +1,106 @@
+#include "pump/inbox.h"
+
+#include <netinet/udp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "pump/pump.h"
+
+enum { STAGGER = 1472 }; // keeps the buffers off each other's cache sets
+
+void hq_prepare_socket(int fd) {
+    int on = 1;
+    setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof on);
+    setsockopt(fd, SOL_SOCKET, SO_RXQ_OVFL, &on, sizeof on);
+    setsockopt(fd, IPPROTO_UDP, UDP_GRO, &on, sizeof on);
+}
+
+static void rearm(hq_inbox *inbox, size_t i) {
+    inbox->messages[i].msg_hdr = (struct msghdr){
+        .msg_name = &inbox->parts[i].from,
+        .msg_namelen = sizeof inbox->parts[i].from,
+        .msg_iov = &inbox->parts[i].buffer,
+        .msg_iovlen = 1,
+        .msg_control = inbox->parts[i].control,
+        .msg_controllen = HQ_INBOX_CONTROL,
+    };
+}
+
+bool hq_inbox_open(hq_inbox *inbox, size_t buffer_bytes, uint64_t *overflows) {
+    size_t stride = buffer_bytes + STAGGER;
+    *inbox = (hq_inbox){.buffers = malloc(HQ_INBOX_MESSAGES * stride), .overflows = overflows};
+    for (size_t i = 0; inbox->buffers && i < HQ_INBOX_MESSAGES; i++) {
+        inbox->parts[i].buffer = (struct iovec){inbox->buffers + i * stride, buffer_bytes};
+        rearm(inbox, i);
+    }
+    return inbox->buffers;
+}
+
+void hq_inbox_close(hq_inbox *inbox) { free(inbox->buffers); }
+
+static hq_time microseconds(struct timespec time) {
+    return (hq_time)time.tv_sec * HQ_SECOND + time.tv_nsec / 1000;
+}
+
+bool hq_inbox_fill(hq_inbox *inbox, int fd, size_t most) {
+    for (size_t i = 0; i < inbox->count; i++) rearm(inbox, i);
+    if (fd != inbox->fd) inbox->kernel_drops = 0;
+    inbox->fd = fd;
+    most = (size_t)hq_min((int64_t)most, HQ_INBOX_MESSAGES);
+    int count = recvmmsg(fd, inbox->messages, (unsigned)most, MSG_DONTWAIT, NULL);
+    inbox->count = count > 0 ? (size_t)count : 0;
+    inbox->index = inbox->offset = 0;
+    struct timespec wall_clock;
+    clock_gettime(CLOCK_REALTIME, &wall_clock);
+    inbox->wall_clock = microseconds(wall_clock);
+    inbox->read_at = hq_clock();
+    return inbox->count == most;
+}
+
+// The kernel stamps by the wall clock, which may step. Only the age is used, and only if it keeps
+// arrivals in order.
+static void stamp(hq_inbox *inbox, struct timespec wall_clock) {
+    hq_time arrived = inbox->read_at - (inbox->wall_clock - microseconds(wall_clock));
+    if (arrived <= inbox->read_at && arrived >= inbox->not_before - HQ_MILLISECOND)
+        inbox->current.arrived = hq_max(arrived, inbox->not_before);
+}
+
+static void read_control(hq_inbox *inbox, struct msghdr *message) {
+    for (struct cmsghdr *part = CMSG_FIRSTHDR(message); part; part = CMSG_NXTHDR(message, part)) {
+        union {
+            struct timespec time;
+            uint32_t number;
+        } value = {0};
+        memcpy(&value, CMSG_DATA(part), (size_t)hq_min(sizeof value, part->cmsg_len - CMSG_LEN(0)));
+        if (part->cmsg_level == IPPROTO_UDP && part->cmsg_type == UDP_GRO) {
+            inbox->segment = value.number;
+        } else if (part->cmsg_level == SOL_SOCKET && part->cmsg_type == SCM_TIMESTAMPNS) {
+            stamp(inbox, value.time);
+        } else if (part->cmsg_level == SOL_SOCKET && part->cmsg_type == SO_RXQ_OVFL) {
+            *inbox->overflows += (uint64_t)hq_max(0, hq_ahead(value.number, inbox->kernel_drops));
+            inbox->kernel_drops = value.number;
+        }
+    }
+}
+
+const hq_arrived *hq_inbox_next(hq_inbox *inbox) {
+    if (hq_inbox_is_empty(inbox)) return NULL;
+    struct mmsghdr *message = &inbox->messages[inbox->index];
+    if (!inbox->offset) {
+        inbox->segment = message->msg_len;
+        inbox->current.arrived = inbox->read_at;
+        inbox->current.from = hq_from_sockaddr(&inbox->parts[inbox->index].from);
+        read_control(inbox, &message->msg_hdr);
+        inbox->not_before = inbox->current.arrived;
+    }
+    size_t length = (size_t)hq_min((int64_t)inbox->segment, message->msg_len - inbox->offset);
+    const uint8_t *buffer = inbox->parts[inbox->index].buffer.iov_base;
+    inbox->current.bytes = (hq_slice){buffer + inbox->offset, length};
+    inbox->offset += length;
+    if (inbox->offset == message->msg_len || !length) {
+        inbox->offset = 0;
+        inbox->index++;
+    }
+    return &inbox->current;
+}

@@ -1,0 +1,88 @@
+#include "pump/outbox.h"
+
+#include <errno.h>
+#include <netinet/udp.h>
+#include <string.h>
+#include <sys/socket.h>
+
+void hq_outbox_add(hq_outbox *box, const hq_slice *parts, size_t count) {
+    size_t length = 0;
+    box->datagrams[box->count].first_part = box->part_count;
+    for (size_t i = 0; i < count; i++) {
+        box->parts[box->part_count++] = (struct iovec){(void *)parts[i].bytes, parts[i].length};
+        length += parts[i].length;
+    }
+    box->datagrams[box->count++].length = length;
+    box->datagrams[box->count].first_part = box->part_count;
+}
+
+// An older kernel would ignore the request to cut, and send one huge datagram.
+static hq_offload probe(int fd) {
+    int size;
+    socklen_t length = sizeof size;
+    return getsockopt(fd, IPPROTO_UDP, UDP_SEGMENT, &size, &length) ? HQ_OFFLOAD_OFF
+                                                                    : HQ_OFFLOAD_ON;
+}
+
+static size_t end_of_run(const hq_outbox *box, size_t first) {
+    size_t length = box->datagrams[first].length, end = first + 1;
+    while (length && end < box->count && box->datagrams[end].length == length &&
+           (end + 1 - first) * length <= HQ_MAX_DATAGRAM)
+        end++;
+    return end;
+}
+
+typedef union {
+    struct cmsghdr header;
+    uint8_t bytes[CMSG_SPACE(sizeof(uint16_t))];
+} segment_request;
+
+static void request_segments(struct msghdr *message, segment_request *request, uint16_t length) {
+    memset(request, 0, sizeof *request);
+    request->header.cmsg_level = IPPROTO_UDP;
+    request->header.cmsg_type = UDP_SEGMENT;
+    request->header.cmsg_len = CMSG_LEN(sizeof length);
+    memcpy(request->bytes + CMSG_LEN(0), &length, sizeof length);
+    message->msg_control = request;
+    message->msg_controllen = sizeof *request;
+}
+
+// One system call. Returns the index of the first datagram that it did not send.
+static size_t send_once(hq_outbox *box, size_t first, int fd, const hq_address *to, bool join) {
+    struct mmsghdr messages[HQ_OUTBOX_DATAGRAMS];
+    segment_request requests[HQ_OUTBOX_DATAGRAMS];
+    size_t ends[HQ_OUTBOX_DATAGRAMS];
+    hq_sockaddr address;
+    socklen_t address_length = to ? hq_to_sockaddr(to, &address) : 0;
+    unsigned count = 0;
+    for (size_t from = first; from < box->count; from = ends[count++]) {
+        size_t end = ends[count] = join ? end_of_run(box, from) : from + 1;
+        struct msghdr *message = &messages[count].msg_hdr;
+        *message = (struct msghdr){
+            .msg_name = to ? &address : NULL,
+            .msg_namelen = address_length,
+            .msg_iov = box->parts + box->datagrams[from].first_part,
+            .msg_iovlen = box->datagrams[end].first_part - box->datagrams[from].first_part,
+        };
+        if (end - from > 1)
+            request_segments(message, &requests[count], (uint16_t)box->datagrams[from].length);
+    }
+    int sent = sendmmsg(fd, messages, count, MSG_DONTWAIT | MSG_NOSIGNAL);
+    return sent > 0 ? ends[sent - 1] : first;
+}
+
+size_t hq_outbox_send(hq_outbox *box, size_t first, int fd, const hq_address *to,
+                      hq_offload *offload) {
+    if (*offload == HQ_OFFLOAD_UNKNOWN) *offload = probe(fd);
+    while (first < box->count) {
+        bool join = *offload == HQ_OFFLOAD_ON;
+        size_t next = send_once(box, first, fd, to, join);
+        bool run_refused = next == first && join && end_of_run(box, first) > first + 1 &&
+                           (errno == EIO || errno == EINVAL || errno == EMSGSIZE);
+        if (run_refused && (next = send_once(box, first, fd, to, false)) != first)
+            *offload = HQ_OFFLOAD_OFF;
+        if (next == first) break;
+        first = next;
+    }
+    return first;
+}

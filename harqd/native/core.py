@@ -1,0 +1,120 @@
+"""The loaded library, and the conversions that every part of the binding shares."""
+
+import math
+from collections.abc import Sequence
+from enum import IntEnum
+from ipaddress import IPv6Address, ip_address
+from typing import Any, NamedTuple, Protocol
+
+from harqd.native._core import ffi, lib
+from harqd.settings.streams import IPAddress
+
+__all__ = ["ffi", "lib"]
+
+lib.hq_gf_init()
+lib.hq_encoder_init()
+
+MICROSECOND = 1e-6
+MAX_DATAGRAM: int = lib.HQ_MAX_DATAGRAM
+MEMORY_CAP: int = lib.HQ_MEMORY_CAP
+_NEVER: int = lib.HQ_NEVER
+
+
+def to_ticks(seconds: float) -> int:
+    """A duration, or a time that was read from C."""
+    return _NEVER if seconds == math.inf else round(seconds * 1e6)
+
+
+def to_alarm(seconds: float) -> int:
+    """A time rounded up, so that it has certainly come when C says that it has."""
+    return _NEVER if seconds == math.inf else int(seconds * 1e6) + 1
+
+
+def to_seconds(ticks: int) -> float:
+    return math.inf if ticks >= _NEVER else ticks * MICROSECOND
+
+
+def owned(pointer: Any, free: Any, *needs: object) -> Any:
+    """Frees `pointer` once it is unreachable, and keeps `needs` alive until then."""
+    if not pointer:
+        raise MemoryError
+    return ffi.gc(pointer, lambda dead, needs=needs: free(dead))
+
+
+class Drop(IntEnum):
+    """Why a datagram was not used. The lower-case names are the metric's `reason` label."""
+
+    MALFORMED = lib.HQ_DROP_MALFORMED
+    UNSUPPORTED = lib.HQ_DROP_UNSUPPORTED
+    UNKEYED = lib.HQ_DROP_UNKEYED
+    KEY_NEEDED = lib.HQ_DROP_KEY_NEEDED
+    WRONG_KEY = lib.HQ_DROP_WRONG_KEY
+    REPLAYED = lib.HQ_DROP_REPLAYED
+    DUPLICATE = lib.HQ_DROP_DUPLICATE
+    OTHER_SENDER = lib.HQ_DROP_OTHER_SENDER
+    REHEARSED = lib.HQ_DROP_REHEARSED
+    OUT_OF_WINDOW = lib.HQ_DROP_OUT_OF_WINDOW
+    MEMORY_FULL = lib.HQ_DROP_MEMORY_FULL
+    RATE_LIMIT = lib.HQ_DROP_RATE_LIMIT
+    SOCKET_OVERFLOW = lib.HQ_DROP_SOCKET_OVERFLOW
+    SEND_BUFFER_FULL = lib.HQ_DROP_SEND_BUFFER_FULL
+    SEND_FAILED = lib.HQ_DROP_SEND_FAILED
+    TOO_LONG = lib.HQ_DROP_TOO_LONG
+    OUTPUT_SLOW = lib.HQ_DROP_OUTPUT_SLOW
+    OUTPUT_FAILED = lib.HQ_DROP_OUTPUT_FAILED
+
+
+class Peer(NamedTuple):
+    """A socket address as C holds it: IPv4 is mapped into IPv6."""
+
+    host: bytes
+    port: int
+    scope: int = 0
+
+    @classmethod
+    def of(cls, host: str | IPAddress, port: int, scope: int = 0) -> "Peer":
+        packed = ip_address(host).packed
+        return cls(packed if len(packed) == 16 else bytes(10) + b"\xff\xff" + packed, port, scope)
+
+    @classmethod
+    def read(cls, address: Any) -> "Peer":
+        return cls(ffi.buffer(address.host)[:], address.port, address.scope)
+
+    def pointer(self) -> Any:
+        return ffi.new("hq_address *", tuple(self))
+
+    def __str__(self) -> str:
+        address = IPv6Address(self.host)
+        mapped = address.ipv4_mapped
+        return f"{mapped}:{self.port}" if mapped else f"[{address}]:{self.port}"
+
+
+class Letter(NamedTuple):
+    """A datagram that C has unsealed, and whose frames it has found to fill it exactly."""
+
+    data: bytes
+    arrived: float
+    peer: Peer
+    nonce: int
+
+    @classmethod
+    def read(cls, letter: Any) -> "Letter":
+        data = ffi.buffer(letter.bytes, letter.length)[:]
+        peer = Peer.read(getattr(letter, "from"))
+        return cls(data, letter.arrived * MICROSECOND, peer, letter.nonce)
+
+
+class RowLike(Protocol):
+    @property
+    def kind(self) -> int: ...
+    @property
+    def span(self) -> int: ...
+    @property
+    def data(self) -> bytes: ...
+
+
+def row_array(rows: Sequence[RowLike]) -> Any:
+    """It points into the rows' bytes, so the rows must outlive it."""
+    return ffi.new(
+        "hq_row[]", [(row.kind, row.span, ffi.from_buffer("uint8_t[]", row.data)) for row in rows]
+    )

@@ -1,0 +1,106 @@
+"""The simulated network; `csrc/sim/lan.h` has the contract."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from harqd.native.core import MICROSECOND, Peer, ffi, lib, owned
+from harqd.native.rx import Rx
+from harqd.native.tx import Tx
+
+SENDERS: int = lib.HQ_LAN_SENDERS
+MIN_SIZE: int = lib.HQ_LAN_MIN_SIZE
+
+
+class LanLink(Protocol):
+    """Times here, and in the structures below, are in ticks."""
+
+    loss: float
+    fade: float
+    duplicate: float
+    delay: int
+    jitter: int
+    hold: int
+
+
+class Feed(Protocol):
+    period: float
+    clump: int
+    size: int
+    max_size: int
+    limit: int
+    offered: int
+
+
+class LanTally(Protocol):
+    on_time: int
+    late: int
+    delivered: int
+    corrupt: int
+    duplicate: int
+    reordered: int
+    sender_changes: int
+    last_delivery: int
+    least_delay: int
+    most_delay: int
+
+
+class Host(Protocol):
+    clock_offset: int
+    drift: float
+    output_blocked: bool
+    feed: Feed
+    down: LanLink
+    up: LanLink
+    tally: LanTally
+
+
+class LanState(Protocol):
+    now: int
+    deadline: int
+    counting: bool
+    bottleneck: float
+    queue: int
+    offered: int
+    offered_bytes: int
+    wire_bytes: int
+    reports: int
+    delays: Sequence[int]
+
+
+class Lan:
+    def __init__(self, receivers: int, seed: int) -> None:
+        self._pointer = owned(lib.hq_lan_new(receivers, seed), lib.hq_lan_free)
+        self._attached: dict[int, Tx | Rx | None] = {}
+        self.state: LanState = lib.hq_lan_get_state(self._pointer)
+        self.hosts: list[Host] = [
+            lib.hq_lan_get_host(self._pointer, host) for host in range(SENDERS + receivers)
+        ]
+
+    def attach(self, host: int, end: Tx | Rx | None) -> None:
+        attach = lib.hq_lan_attach_sender if host < SENDERS else lib.hq_lan_attach_receiver
+        attach(self._pointer, host, end.pointer if end else ffi.NULL)
+        self._attached[host] = end
+
+    def touch(self, host: int) -> None:
+        lib.hq_lan_touch(self._pointer, host)
+
+    def clock(self, host: int) -> float:
+        now: float = lib.hq_lan_clock(self._pointer, host) * MICROSECOND
+        return now
+
+    def report(self, host: int, report: bytes, peer: Peer) -> None:
+        lib.hq_lan_report(self._pointer, host, report, len(report), peer.pointer())
+
+    def run(self, until_ticks: int) -> int:
+        """The host that needs Python, or -1 once the time has come."""
+        host: int = lib.hq_lan_run(self._pointer, until_ticks)
+        return host
+
+    def delay_quantile(self, share: float) -> float:
+        counts = list(self.state.delays)
+        wanted, seen = share * sum(counts), 0
+        for index, count in enumerate(counts):
+            seen += count
+            if count and seen >= wanted:
+                return 1.01**index * MICROSECOND
+        return 0.0
