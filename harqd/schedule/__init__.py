@@ -1,0 +1,1 @@
+"""Measures the network, and plans the cheapest protection that meets the target."""

@@ -1,0 +1,116 @@
+"""What the planner is given: the network as it is believed to be, and the user's goal."""
+
+import math
+from collections.abc import Generator
+from typing import NamedTuple, TypeVar
+
+from harqd.settings.profile import Profile
+
+T = TypeVar("T")
+Steps = Generator[None, None, T]
+"""Long work that pauses often, so that a sender can move packets in between."""
+
+SOURCE_HEADER = 18
+PARITY_HEADER = 27
+HEARTBEAT_BYTES = 23
+BEACON_BYTES = 51
+REQUEST_BYTES = 36
+IPV4_HEADER = 28
+
+SPARE_PARITY_RATE = 64_000
+"""Bits a second of parity that `--max-overhead` always allows."""
+
+
+def finish(steps: Steps[T]) -> T:
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        result: T = end.value
+        return result
+
+
+class Traffic(NamedTuple):
+    rate: float
+    """Sources a second."""
+    size: float
+    longest: float
+    """Payload bytes of a block's longest source, and so of its parity."""
+    clump: float = 1.0
+    """How many sources come at once."""
+
+    @property
+    def spacing(self) -> float:
+        """Seconds between clumps."""
+        return self.clump / self.rate
+
+    def sources_within(self, seconds: float) -> int:
+        return max(1, round(self.clump * (1 + math.floor(seconds / self.spacing))))
+
+    def time_to_collect(self, k: int) -> float:
+        return (math.ceil((k - 0.5) / self.clump) - 1) * self.spacing
+
+
+class Network(NamedTuple):
+    """As the worst receiver that is served sees it."""
+
+    loss: float
+    rtt: float
+    """The quickest round trip."""
+    burst: float = 0.0
+    """The mean length of a fade; 0 for independent loss."""
+    receivers: int = 1
+    feedback_loss: float = 0.0
+    """1 where there is no way back."""
+    jitter: float = 0.0
+    return_jitter: float = 0.0
+    reordering: float = 0.0
+    multiply_time: float = 0.0
+    """The slowest receiver's, as in a profile."""
+
+    def memory(self, gap: float) -> float:
+        """The chance that a packet simply shares the fate of one sent `gap` earlier."""
+        return math.exp(-gap / (self.burst * (1 - self.loss))) if self.burst else 0.0
+
+
+class Goal(NamedTuple):
+    deadline: float | None
+    target: float
+    profile: Profile
+    code: str = "auto"
+    max_overhead: float = 1.0
+    max_rate: float = math.inf
+    """IP bits a second, for one destination."""
+    envelope: int = IPV4_HEADER
+    """Bytes that IP, UDP and a key add to each datagram."""
+    caution: float = 1.0
+    """How many times worse than predicted the results have lately been."""
+
+
+class Problem(NamedTuple):
+    traffic: Traffic
+    network: Network
+    goal: Goal
+
+    @property
+    def aim(self) -> float:
+        """Losses come in clusters, so a plan right at the target would miss it half the time."""
+        return 0.6 * self.goal.target / self.goal.caution
+
+    @property
+    def source_bytes(self) -> float:
+        return self.traffic.size + SOURCE_HEADER + self.goal.envelope
+
+    @property
+    def parity_bytes(self) -> float:
+        return self.traffic.longest + PARITY_HEADER + self.goal.envelope
+
+    @property
+    def parity_allowed(self) -> float:
+        """Parity packets for each source."""
+        traffic, goal = self.traffic, self.goal
+        if goal.deadline is None:
+            return math.inf
+        by_overhead = goal.max_overhead * traffic.size + SPARE_PARITY_RATE / 8 / traffic.rate
+        by_rate = 0.99 * goal.max_rate / 8 / traffic.rate - self.source_bytes
+        return max(0.0, min(by_overhead / traffic.longest, by_rate / self.parity_bytes))

@@ -1,0 +1,66 @@
+"""Estimates a share of lost packets from counts, with its uncertainty.
+
+A long memory gives precision. Two short ones watch for change: when either is very unlikely under
+the long one, it replaces it.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+_MEMORY_SECONDS = 30.0
+_MEMORY_SAMPLES = 10_000
+_WATCH_SECONDS = (0.4, 3.0)
+_RISE, _FALL = 7.0, 10.0
+"""The log-likelihood ratios that count as a change."""
+
+
+@dataclass(slots=True)
+class Counts:
+    total: float = 0.0
+    lost: float = 0.0
+
+    @property
+    def share(self) -> float:
+        return min(max(self.lost / self.total, 0.0), 1.0) if self.total > 0 else 0.0
+
+    def error(self, dispersion: float = 1.0) -> float:
+        """One standard deviation. `dispersion` is how much bursts inflate the variance."""
+        lost = max(self.lost, 0.0) + dispersion
+        return math.sqrt(dispersion * lost * (1 - self.share)) / max(self.total, 1.0)
+
+    def surprise(self, share: float, dispersion: float = 1.0) -> float:
+        """The log-likelihood ratio against `share`: positive above it, and negative below."""
+        own = min(max(self.share, 1e-9), 1 - 1e-9)
+        share = min(max(share, 1e-9), 1 - 1e-9)
+        divergence = own * math.log(own / share) + (1 - own) * math.log((1 - own) / (1 - share))
+        return math.copysign(self.total * divergence / dispersion, own - share)
+
+    def add(self, total: float, lost: float, keep: float = 1.0) -> None:
+        self.total = self.total * keep + total
+        self.lost = self.lost * keep + lost
+
+
+class ShareTracker:
+    def __init__(self, prior: Counts, now: float) -> None:
+        self.counts = prior
+        self._watches = [Counts() for _ in _WATCH_SECONDS]
+        self._updated = now
+
+    def add(self, total: int, lost: int, now: float, dispersion: float = 1.0) -> None:
+        elapsed, self._updated = now - self._updated, now
+        counts = self.counts
+        expected = counts.share
+        high = expected + counts.error(dispersion)
+        aged = min(elapsed / _MEMORY_SECONDS, total / (_MEMORY_SAMPLES * dispersion))
+        counts.add(total, lost, math.exp(-aged))
+        for watch, seconds in zip(self._watches, _WATCH_SECONDS, strict=True):
+            watch.add(total, lost, math.exp(-elapsed / seconds))
+            if watch.lost > high * watch.total:
+                changed = watch.surprise(high, dispersion) > _RISE
+            else:
+                changed = watch.surprise(expected, dispersion) < -_FALL
+            if changed:
+                # The watch itself straddles the change, unless the last sample alone is too small.
+                self.counts = Counts(total, lost) if total >= 200 * dispersion else replace(watch)
+                self._watches = [replace(self.counts) for _ in _WATCH_SECONDS]
+                return
