@@ -1,0 +1,1 @@
+"""Runs the shipped protocol, with real bytes, on a virtual clock."""

@@ -1,0 +1,374 @@
+"""The sending end of a stream.
+
+A driver moves datagrams through `tx`, and calls `advance` whenever `tx` asks for attention.
+"""
+
+import math
+from collections import Counter
+from random import Random
+
+from harqd.codes import STREAMING_CODES
+from harqd.native.core import MICROSECOND, Drop, Letter, to_alarm, to_ticks
+from harqd.native.seal import Seal
+from harqd.native.tx import Tx, TxConfig
+from harqd.protocol import layout, wire
+from harqd.protocol.allowance import Allowance
+from harqd.protocol.announce import announcement, status_interval, transfer_window
+from harqd.protocol.blocks import Blocks
+from harqd.protocol.layout import Route
+from harqd.protocol.news import SenderNews
+from harqd.protocol.notices import Notices
+from harqd.protocol.riders import Riders
+from harqd.protocol.roster import Member, Roster
+from harqd.protocol.wire import FrameType, Identity, Malformed, Status, Welcome, wrapped
+from harqd.schedule import timing
+from harqd.schedule.problem import Goal, Network, Traffic
+from harqd.schedule.scheduler import Scheduler
+from harqd.schedule.traffic import InputCount
+from harqd.settings.profile import Profile
+from harqd.settings.streams import SendSettings
+
+TICK = 0.25
+OPENING_BEACONS = (0.0, 0.01, 0.03, 0.06, 0.1, 0.15, 0.25, 0.35)
+WARM_UP = 0.1
+"""Input waits this long, so that receivers know the stream before its first packet."""
+ROLL_CALL = 0.5
+"""A transfer keeps its start at least this long, for receivers that have yet to be heard."""
+MAX_REPORT_AGE = 5.0
+TRANSFER_PATIENCE = 10.0
+EPOCH = 60.0
+_GREETING_BYTES = 100
+_CLOSING_BEACONS = 6
+_CLOSING_GAP = 0.015
+_MIN_TRANSFER_RATE = 64_000
+
+
+class Sender:
+    def __init__(
+        self,
+        settings: SendSettings,
+        profile: Profile,
+        *,
+        now: float,
+        seed: int,
+        route: Route = Route(),  # noqa: B008 (it is immutable)
+        seal: Seal | None = None,
+    ) -> None:
+        self.settings = settings
+        self.notices = Notices()
+        self.finished = False
+        self.abandoned: dict[int, str] = {}
+        """The receivers of a transfer that did not get all of it."""
+        self.completed = 0
+
+        random = Random(seed)
+        live, per_packet = settings.deadline is not None, settings.code in STREAMING_CODES
+        piece = layout.max_piece(settings, route, keyed=bool(seal))
+        config = TxConfig(
+            session=random.getrandbits(24),
+            first_sequence=random.getrandbits(32),
+            max_datagram=route.mtu - route.ip_header,
+            max_piece=piece,
+            ip_overhead=route.ip_header,
+            copies=route.copies,
+            live=live,
+            per_packet=per_packet,
+        )
+        self.tx = Tx(config, seal)
+        goal = Goal(
+            deadline=settings.deadline,
+            target=settings.target_loss,
+            profile=profile,
+            code=settings.code,
+            max_overhead=settings.max_overhead,
+            max_rate=(settings.max_rate or math.inf) / route.copies,
+            envelope=layout.envelope(route, keyed=bool(seal)),
+        )
+        size = min(piece, 1316) if live else piece
+        assumed = Network(settings.assume_loss, settings.assume_rtt, feedback_loss=1.0)
+        self.scheduler = Scheduler(goal, Traffic(500.0, size, size, 4.0), assumed, now)
+        self.roster = Roster(self.scheduler)
+        self._news = SenderNews(self.notices, self.scheduler, self.tx)
+        self.scheduler.on_plan = self._adopt_plan
+
+        self._allowance = Allowance(self.tx.state, settings.max_overhead if live else math.inf, now)
+        self._blocks = Blocks(self.tx, self.scheduler, self._allowance)
+        self._riders: Riders | None = None
+        if per_packet:
+            code = STREAMING_CODES[settings.code](random.getrandbits(64))
+            self._riders = Riders(
+                self.tx, self.scheduler, self._allowance, code, settings.symbols - 1
+            )
+
+        self._began = self._now = self._tick_at = now
+        self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
+        self._announced = b""
+        self._announced_group = 0
+        self._gaps = [(0, 0)] * len(self.tx.state.gaps)
+        self._calling_roll = True
+        self._input_over = self._stopped = False
+        self._ended_at = math.inf
+        policy = self.tx.policy
+        policy.paused = True
+        policy.window = 1 << 16 if live else transfer_window(piece)
+        policy.idle_interval = to_ticks(timing.IDLE_INTERVAL)
+        policy.gather = to_ticks(timing.GATHER)
+        self._adopt_plan()
+        self.advance(now)
+
+    @property
+    def accepts_input(self) -> bool:
+        return not self.tx.policy.paused and not self._input_over
+
+    @property
+    def blocks_by_code(self) -> Counter[str]:
+        return self._blocks.by_code
+
+    @property
+    def parity(self) -> Counter[tuple[str, str]]:
+        """Parity symbols by code and reason."""
+        return (self._riders or self._blocks).parity
+
+    @property
+    def incomplete(self) -> bool:
+        return self.settings.deadline is None and (self._stopped or bool(self.abandoned))
+
+    def end_input(self, now: float) -> None:
+        """No more will be offered. The sender finishes once what it owes is settled."""
+        self._input_over = True
+        self.advance(now)
+
+    def stop(self, now: float) -> None:
+        """A live stream still sends the repairs that are due; a transfer is broken off."""
+        self._stopped = not self.finished
+        self._announce()
+        if self.settings.deadline is None:
+            self.tx.policy.paused = True
+            self._begin_closing(now)
+        self.end_input(now)
+
+    def advance(self, now: float) -> None:
+        self._now = now
+        tx, scheduler = self.tx, self.scheduler
+        while tx.state.letters:
+            try:
+                self._read_report(tx.take_report())
+            except Malformed:
+                tx.state.dropped[Drop.MALFORMED] += 1
+        (self._riders or self._blocks).advance(now)
+        if now >= self._tick_at or len(self.roster) > 1.5 * self._announced_group:
+            self._tick(now)
+        elif scheduler.busy:
+            scheduler.work()
+        self._release(now)
+        if tx.policy.paused or self._input_over:
+            self._open_or_close(now)
+        while self._beacons and self._beacons[-1] <= now:
+            self._beacons.pop()
+            tx.beacon()
+
+        # Blocks and reports wake Python often enough that a tick seldom needs a wake-up of its own.
+        alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
+        if self._beacons:
+            alarm = min(alarm, self._beacons[-1])
+        if self._riders:
+            alarm = min(alarm, self._riders.flush_at)
+        tx.policy.alarm = to_alarm(now if scheduler.busy else alarm)
+
+    def _read_report(self, letter: Letter) -> None:
+        _, number, listed = wire.parse(letter.data)
+        frames, arrived = dict(listed), letter.arrived
+        who = Identity.unpack(frames.get(FrameType.IDENTITY, b""))
+        age = wrapped(to_ticks(arrived) - who.clock) * MICROSECOND
+        member = self.roster.members.get(who.identity)
+        current = -0.1 < age < MAX_REPORT_AGE and 0 <= wrapped(self._epoch() - who.epoch, 16) <= 1
+        if not current or (member and not member.admit(number)):
+            self.tx.state.dropped[Drop.REPLAYED] += 1
+            return
+        member = member or self._admit(who.identity, letter, number)
+        if not member:
+            self.tx.state.dropped[Drop.MEMORY_FULL] += 1
+            return
+        member.heard_at = arrived
+        path = member.path
+        path.time(max(age, 0.0), arrived)
+        if FrameType.STATUS in frames:
+            self._read_status(member, Status.unpack(frames[FrameType.STATUS]), arrived)
+        if FrameType.HELLO in frames:
+            self._greet(member)
+        if not path.served:
+            return
+        horizon = arrived - age - max(path.reordering, min(path.jitter, path.rtt / 4))
+        if self._riders and FrameType.ACK in frames:
+            self._riders.hear(who.identity, wire.Ack.unpack(frames[FrameType.ACK]), horizon)
+        elif FrameType.NEEDS in frames:
+            for need in wire.unpack_needs(frames[FrameType.NEEDS]):
+                self._blocks.hear(need, horizon)
+
+    def _admit(self, identity: int, letter: Letter, number: int) -> Member | None:
+        member = self.roster.join(identity, letter.peer, number, letter.arrived)
+        if member:
+            self.abandoned.pop(identity, None)
+            self.notices.add("info", "receiver joined", receiver=member.path.name)
+        return member
+
+    def _read_status(self, member: Member, status: Status, now: float) -> None:
+        was_present = member.present
+        self.roster.take_status(member, status, now)
+        if status.flags & wire.DONE:
+            self.completed += was_present and not status.flags & wire.JOINED_LATE
+        elif was_present and not member.present:
+            self._lose(member, "it left")
+        elif status.rtt and abs(status.rtt - member.path.rtt) > 0.2 * member.path.rtt + 0.002:
+            self._greet(member)
+
+    def _greet(self, member: Member) -> None:
+        if self._allowance.take(1, _GREETING_BYTES, self._now):
+            flags = 0 if member.present else wire.FAREWELL
+            self.tx.beacon(Welcome(member.identity, member.path.rtt, flags).pack())
+
+    def _lose(self, member: Member, reason: str) -> None:
+        if self._riders:
+            self._riders.forget(member.identity)
+        if self.settings.deadline is not None or member.flags & wire.JOINED_LATE or self._stopped:
+            self.notices.add("info", "receiver is gone", receiver=member.path.name, reason=reason)
+            return
+        if len(self.abandoned) < len(self.roster.members) + 4096:
+            self.abandoned[member.identity] = member.path.name
+        self.notices.add(
+            "warning", "gave up on a receiver", receiver=member.path.name, reason=reason
+        )
+
+    def _epoch(self) -> int:
+        return int((self._now - self._began) / EPOCH) & 0xFFFF
+
+    def _tick(self, now: float) -> None:
+        scheduler, state = self.scheduler, self.tx.state
+        starting = state.offered > 0 and scheduler.input.is_guessing
+        self._tick_at = now + (TICK / 5 if starting or self._input_over else TICK)
+        live = self.settings.deadline is not None
+        interval = status_interval(len(self.roster), live=live)
+        patience = max(MAX_REPORT_AGE if live else TRANSFER_PATIENCE, 8 * interval)
+        for member in self.roster.expire(now - patience):
+            self._lose(member, "it fell silent")
+        if live:
+            at = state.last_offered * MICROSECOND
+            scheduler.input.update(InputCount(at, state.offered, state.offered_bytes, state.clumps))
+        if scheduler.group.bursts.is_due(now):
+            scheduler.group.bursts.update(self._recent_gaps(), now)
+        self._restrain(now)
+        scheduler.review(now)
+        self._news.review()
+        self._announce()
+
+    def _recent_gaps(self) -> list[tuple[int, float]]:
+        state = self.tx.state
+        before, self._gaps = self._gaps, list(zip(state.gaps, state.gap_sums, strict=True))
+        return [
+            (count - old_count, (total - old_total) * MICROSECOND / (count - old_count))
+            for (count, total), (old_count, old_total) in zip(self._gaps, before, strict=True)
+            if count > old_count
+        ]
+
+    def _restrain(self, now: float) -> None:
+        scheduler = self.scheduler
+        problem = scheduler.plan.problem
+        if self.settings.deadline is None:
+            floor, hurting = float(_MIN_TRANSFER_RATE), True
+        else:
+            floor = 8 * problem.source_bytes * problem.traffic.rate * 1.011
+            failing = scheduler.caution.recent.share > max(10 * problem.goal.target, 0.02)
+            hurting = failing or not scheduler.feasible
+        scheduler.restraint.review(
+            now,
+            self.tx.state.wire_bytes,
+            floor=floor,
+            hurting=hurting,
+            rtt=problem.network.rtt,
+            dispersion=scheduler.group.bursts.dispersion,
+        )
+
+    def _adopt_plan(self) -> None:
+        problem, policy = self.scheduler.plan.problem, self.tx.policy
+        traffic, deadline = problem.traffic, problem.goal.deadline
+        policy.beacon_interval = to_ticks(timing.beacon_interval(8 * traffic.rate * traffic.size))
+        if deadline is None:
+            limit = problem.goal.max_rate * self.tx.config.copies
+            policy.max_rate = limit if limit < math.inf else 0.0
+        else:
+            policy.max_rate = self.settings.max_rate or 0.0
+            policy.max_wait = to_ticks(max(deadline - timing.trip(problem), deadline / 2) * 0.9)
+            policy.smooth_rate = 0.0 if self.scheduler.input.is_guessing else 8 * traffic.rate
+            policy.smooth_wait = to_ticks(deadline / 10)
+            policy.clump_gap = to_ticks(0.4 / traffic.rate)
+        if not self._riders:
+            self._blocks.adopt_plan()
+        self._announce()
+
+    def _announce(self) -> None:
+        self._announced_group = len(self.roster)
+        frames = announcement(
+            self.scheduler, self.tx, len(self.roster), self._epoch(), stopped=self._stopped
+        ).pack()
+        if frames != self._announced:
+            self._announced = frames
+            self.tx.announce(frames)
+
+    def _release(self, now: float) -> None:
+        if self.settings.deadline is not None:
+            self._blocks.release_expired(now - self.settings.deadline)
+            return
+        if self._calling_roll:
+            interval = status_interval(len(self.roster), live=False)
+            quiet_since = max(self.roster.last_join, self._began)
+            roll_call = max(ROLL_CALL, 3 * interval + self.scheduler.plan.problem.network.rtt)
+            self._calling_roll = self.tx.policy.paused or now < quiet_since + roll_call
+            if self._calling_roll:
+                return
+        first, state = self.tx.config.first_sequence, self.tx.state
+        behind = max(
+            (
+                wrapped(state.next - member.status.release) if member.status else 1 << 31
+                for member in self.roster.members.values()
+                if member.present
+            ),
+            default=0,
+        )
+        self._blocks.release_delivered(first + state.sources - behind)
+
+    def _open_or_close(self, now: float) -> None:
+        tx, live = self.tx, self.settings.deadline is not None
+        if tx.policy.paused and not self._stopped:
+            enough = len(self.roster) >= self.settings.wait_for
+            tx.policy.paused = now < self._began + WARM_UP or not enough
+        if not self._input_over:
+            return
+        broken_off = self._stopped and (not live or tx.policy.paused)
+        if not tx.policy.ended and not broken_off:
+            if tx.state.waiting or tx.policy.paused:
+                return
+            tx.close_block()
+            tx.policy.ended = True
+            self._begin_closing(now)
+        if self._beacons:
+            return
+        if broken_off:
+            self.finished = True
+        elif live:
+            self.finished = (self._riders or self._blocks).idle or self._nobody_can_ask(now)
+        else:
+            waits = self._calling_roll or len(self.roster) or tx.state.queued_parity
+            self.finished = not waits and now > self._last_heard() + 3 * _CLOSING_GAP
+
+    def _nobody_can_ask(self, now: float) -> bool:
+        plan = self.scheduler.plan
+        over = self._ended_at + timing.trip(plan.problem) + plan.budget.repair + 2 * plan.cycle
+        return now > over and not self.tx.state.queued_parity and not self._riders
+
+    def _last_heard(self) -> float:
+        return max((member.heard_at for member in self.roster.members.values()), default=0.0)
+
+    def _begin_closing(self, now: float) -> None:
+        self._ended_at = now
+        # The last entry only gives the beacon before it time to leave.
+        self._beacons = [now + _CLOSING_GAP * i for i in reversed(range(_CLOSING_BEACONS + 1))]
