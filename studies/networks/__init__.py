@@ -1,0 +1,1 @@
+"""Holds the planner to its word on networks drawn at random."""
