@@ -37,6 +37,7 @@ typedef struct {
 typedef struct {
     int wake;
     int network;
+    bool draining; // only the outputs' backlogs are served, until the receiver's alarm
     size_t output_count;
     hq_port outputs[HQ_MAX_OUTPUTS];
 } hq_recv_ports;

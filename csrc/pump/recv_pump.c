@@ -141,7 +141,16 @@ static bool wait_for_work(hq_recv_pump *pump, hq_time now, hq_time until) {
     return woken;
 }
 
+static hq_time drain(hq_recv_pump *pump) {
+    struct pollfd wake = {.fd = pump->ports.wake, .events = POLLIN};
+    hq_wait(&wake, 1, hq_rx_get_policy(pump->rx)->alarm - hq_clock());
+    for (size_t i = 0; i < pump->ports.output_count; i++)
+        hq_output_drain(&pump->outputs[i], &pump->outbox);
+    return hq_clock();
+}
+
 hq_time hq_recv_pump_run(hq_recv_pump *pump) {
+    if (pump->ports.draining) return drain(pump);
     size_t finished = count_finished(pump);
     // Holes are given up only after a look at the socket, in case Python ran for long.
     bool woken = false;

@@ -38,6 +38,7 @@ class SendPorts(Protocol):
 class RecvPorts(Protocol):
     wake: int
     network: int
+    draining: bool
     output_count: int
     outputs: Sequence[Port]
 

@@ -1,0 +1,82 @@
+"""What the kernel says about network interfaces and routes."""
+
+import fcntl
+import socket
+import struct
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import NamedTuple
+
+_GET_FLAGS, _GET_ADDRESS, _GET_MTU = 0x8913, 0x8915, 0x8921
+_UP, _LOOPBACK = 0x1, 0x8
+_GET_ROUTE, _ROUTE_REPLY, _DESTINATION, _OUT_INTERFACE = 26, 24, 1, 4
+_NETLINK_HEADER = struct.Struct("=IHHII")
+_ROUTE_HEADER = struct.Struct("=8BI")
+_ATTRIBUTE = struct.Struct("=HH")
+
+
+class Interface(NamedTuple):
+    name: str
+    number: int
+    up: bool
+    loopback: bool
+    mtu: int
+    ipv4: bytes
+    """All zeros if it has none."""
+
+
+def find(name: str) -> Interface | None:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+
+        def ask(request: int) -> bytes:
+            return fcntl.ioctl(probe, request, name.encode().ljust(40, b"\0"))[16:]
+
+        ipv4 = bytes(4)
+        with suppress(OSError):
+            ipv4 = ask(_GET_ADDRESS)[4:8]
+        try:
+            (flags,) = struct.unpack_from("H", ask(_GET_FLAGS))
+            (mtu,) = struct.unpack_from("i", ask(_GET_MTU))
+            number = socket.if_nametoindex(name)
+        except OSError:
+            return None
+    return Interface(name, number, bool(flags & _UP), bool(flags & _LOOPBACK), mtu, ipv4)
+
+
+def every() -> list[Interface]:
+    return [interface for _, name in socket.if_nameindex() if (interface := find(name))]
+
+
+def listing() -> str:
+    return ", ".join(each.name if each.up else f"{each.name} (down)" for each in every())
+
+
+def routed_to(host: str) -> Interface | None:
+    """The interface by which the routing table would send to `host`."""
+    address = ip_address(host).packed
+    family = socket.AF_INET if len(address) == 4 else socket.AF_INET6
+    body = _ROUTE_HEADER.pack(family, 8 * len(address), 0, 0, 0, 0, 0, 0, 0)
+    body += _ATTRIBUTE.pack(_ATTRIBUTE.size + len(address), _DESTINATION) + address
+    with suppress(OSError), socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM) as kernel:
+        kernel.send(
+            _NETLINK_HEADER.pack(_NETLINK_HEADER.size + len(body), _GET_ROUTE, 1, 0, 0) + body
+        )
+        reply = kernel.recv(4096, socket.MSG_DONTWAIT)
+        at = _NETLINK_HEADER.size + _ROUTE_HEADER.size
+        while _NETLINK_HEADER.unpack_from(reply)[1] == _ROUTE_REPLY and at < len(reply):
+            length, kind = _ATTRIBUTE.unpack_from(reply, at)
+            if kind == _OUT_INTERFACE:
+                return find(socket.if_indextoname(struct.unpack_from("I", reply, at + 4)[0]))
+            at += max(4, (length + 3) & ~3)
+    return None
+
+
+def choose(name: str | None, host: str) -> Interface | None:
+    """The named interface, or else the routed one, or else the only one; None unless it is up."""
+    chosen = find(name) if name else routed_to(host)
+    if not chosen and not name:
+        interfaces = every()
+        candidates = [each for each in interfaces if each.up and not each.loopback]
+        candidates = interfaces if len(interfaces) == 1 else candidates
+        chosen = candidates[0] if len(candidates) == 1 else None
+    return chosen if chosen and chosen.up else None
