@@ -29,7 +29,7 @@ class Scenario:
     loss: float
     rtt: float
     receivers: int
-    seconds: float
+    seconds: float = 20.0
     seed: int = 1
     burst: float = 0.0
     jitter: float = 0.0
