@@ -2,13 +2,14 @@
 
 #include <math.h>
 #include <string.h>
+#include <time.h>
 
 #include "encoder.h"
-#include "pump/pump.h"
 #include "solver.h"
 #include "wire.h"
 
-enum { BATCH_TIME = 500 }; // microseconds; short enough that some batch runs undisturbed
+enum { MIN_BATCHES = 3 };
+static const double BATCH_SECONDS = 0.0003; // short enough that some batch runs undisturbed
 
 typedef struct {
     const hq_bench_block *block;
@@ -55,17 +56,23 @@ static bool is_whole(rig *r) {
     return whole;
 }
 
+static double thread_seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
 static double quickest(rig *r, void (*work)(rig *)) {
-    double best = INFINITY;
-    hq_time end = hq_clock() + (hq_time)(r->block->seconds * HQ_SECOND);
-    for (uint32_t runs = 1; isinf(best) || hq_clock() < end;) {
-        hq_time start = hq_clock();
+    double best = INFINITY, end = thread_seconds() + r->block->seconds;
+    for (uint32_t runs = 1, batches = 0; batches < MIN_BATCHES || thread_seconds() < end;) {
+        double start = thread_seconds();
         for (uint32_t i = 0; i < runs; i++) work(r);
-        hq_time took = hq_clock() - start;
-        if (took < BATCH_TIME)
+        double took = thread_seconds() - start;
+        best = fmin(best, took / runs);
+        if (took < BATCH_SECONDS)
             runs *= 2;
         else
-            best = fmin(best, (double)took / runs / HQ_SECOND);
+            batches++;
     }
     return best;
 }

@@ -20,29 +20,86 @@ typedef struct {
     double arrived, lost;
 } split;
 
-size_t hq_odds_losses(const hq_chain *chain, double *chance, double *lost_sources) {
+// By the number of packets lost so far: its chance, and that times the sources among them.
+typedef struct {
+    uint32_t sent;
+    size_t count;
     split odds[HQ_ODDS_COUNTS], sources[HQ_ODDS_COUNTS];
-    odds[0] = (split){1, 0};
-    sources[0] = (split){0, 0};
-    size_t count = 1;
-    for (uint32_t i = 0; i < chain->sources + chain->parity && count < HQ_ODDS_COUNTS; i++) {
-        double a = chance_of_loss(chain, i, false), b = chance_of_loss(chain, i, true);
-        odds[count] = sources[count] = (split){0, 0};
-        for (size_t e = count; e--;) {
+} walk;
+
+static void start_walk(walk *w) {
+    w->sent = 0;
+    w->count = 1;
+    w->odds[0] = (split){1, 0};
+    w->sources[0] = (split){0, 0};
+}
+
+static void walk_to(walk *w, const hq_chain *chain, uint32_t sent) {
+    split *odds = w->odds, *sources = w->sources;
+    for (; w->sent < sent && w->count < HQ_ODDS_COUNTS; w->sent++) {
+        double a = chance_of_loss(chain, w->sent, false), b = chance_of_loss(chain, w->sent, true);
+        double is_source = w->sent < chain->sources;
+        odds[w->count] = sources[w->count] = (split){0, 0};
+        for (size_t e = w->count; e--;) {
             split p = odds[e], s = sources[e];
             odds[e + 1].lost = p.arrived * a + p.lost * b;
-            sources[e + 1].lost =
-                s.arrived * a + s.lost * b + (i < chain->sources ? odds[e + 1].lost : 0);
+            sources[e + 1].lost = s.arrived * a + s.lost * b + is_source * odds[e + 1].lost;
             odds[e] = (split){p.arrived * (1 - a) + p.lost * (1 - b), 0};
             sources[e] = (split){s.arrived * (1 - a) + s.lost * (1 - b), 0};
         }
-        count += odds[count].lost > NEGLIGIBLE;
+        w->count += odds[w->count].lost > NEGLIGIBLE;
     }
-    for (size_t e = 0; e < count; e++) {
-        chance[e] = odds[e].arrived + odds[e].lost;
-        lost_sources[e] = sources[e].arrived + sources[e].lost;
+}
+
+static double total(split s) { return s.arrived + s.lost; }
+
+size_t hq_odds_losses(const hq_chain *chain, double *chance, double *lost_sources) {
+    walk w;
+    start_walk(&w);
+    walk_to(&w, chain, chain->sources + chain->parity);
+    for (size_t e = 0; e < w.count; e++) {
+        chance[e] = total(w.odds[e]);
+        lost_sources[e] = total(w.sources[e]);
     }
-    return count;
+    return w.count;
+}
+
+// Larger rounds that others cause are grouped into steps of about this chance, each rounded down.
+static const double HELP_STEP = 0.03;
+
+static size_t next_step(const hq_round *round, size_t asked) {
+    size_t next = asked + 1;
+    while (next < round->count && round->others[next + 1] - round->others[asked + 1] < HELP_STEP)
+        next++;
+    return next;
+}
+
+void hq_odds_round(const hq_chain *chain, const hq_round *round, double *chance,
+                   double *lost_sources) {
+    double was[HQ_ODDS_COUNTS], lost[HQ_ODDS_COUNTS];
+    for (size_t i = 0; i < round->count; i++) {
+        was[i] = chance[i];
+        lost[i] = lost_sources[i];
+        double ignored = (1 - round->heard) * round->others[i];
+        chance[i] *= ignored;
+        lost_sources[i] *= ignored;
+    }
+    walk w;
+    start_walk(&w);
+    for (size_t asked = 0, step = 0; asked < round->count; asked++) {
+        walk_to(&w, chain, round->sizes[asked]);
+        size_t lowest = asked;
+        if (asked == step) lowest = 0, step = next_step(round, asked);
+        for (size_t need = lowest; need <= asked; need++) {
+            double below = round->others[asked] * (need == asked ? 1 - round->heard : 1);
+            double weight = round->others[step] - below;
+            size_t tolerated = round->sizes[asked] - need - 1;
+            for (size_t e = tolerated + 1; e < w.count; e++) {
+                chance[e - tolerated - 1] += was[need] * weight * total(w.odds[e]);
+                lost_sources[e - tolerated - 1] += lost[need] * weight * total(w.odds[e]);
+            }
+        }
+    }
 }
 
 // The rows that arrived, cut down to the lost sources and kept in reduced echelon form.

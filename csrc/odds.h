@@ -19,6 +19,20 @@ enum { HQ_ODDS_COUNTS = 1024, HQ_ODDS_NEEDS = 96 };
 // Returns how many entries it filled; the rest are negligible. The chain is under HQ_ODDS_COUNTS.
 size_t hq_odds_losses(const hq_chain *chain, double *chance, double *lost_sources);
 
+// A repair round, for a receiver whose need is i + 1 with chance[i]. `sizes[i]` packets are sent if
+// that is the largest need that the sender hears of; `others[i]` is the chance that it hears of no
+// need above i from anyone else, and `heard` that it hears this receiver. The packets fare as the
+// chain's parity does. Both distributions are replaced by what is left.
+typedef struct {
+    size_t count;
+    const uint32_t *sizes; // rising
+    const double *others;  // one entry more
+    double heard;
+} hq_round;
+
+void hq_odds_round(const hq_chain *chain, const hq_round *round, double *chance,
+                   double *lost_sources);
+
 // Summed over loss patterns, once a given number of a code's rows have been sent.
 typedef struct {
     double chance[HQ_ODDS_NEEDS];       // by how many equations are still needed

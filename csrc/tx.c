@@ -255,8 +255,9 @@ void hq_tx_announce(hq_tx *tx, const uint8_t *frames, size_t length) {
     tx->last_beacon = -tx->policy.beacon_interval; // news rides with the next source
 }
 
-bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length) {
-    tx->beacon_wanted = true;
+bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length, bool at_once) {
+    tx->beacon_wanted |= at_once;
+    tx->last_beacon = -tx->policy.beacon_interval;
     if (tx->greetings_length + length > HQ_TX_GREETINGS) return false;
     memcpy(tx->greetings + tx->greetings_length, frames, length);
     tx->greetings_length += length;

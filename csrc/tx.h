@@ -118,7 +118,8 @@ void hq_tx_clear_riders(hq_tx *tx);
 void hq_tx_release(hq_tx *tx, uint32_t oldest);
 // Sets the frames that go with every beacon from now on.
 void hq_tx_announce(hq_tx *tx, const uint8_t *frames, size_t length);
-// Sends a beacon at once, with these frames besides. False if too many are waiting.
-bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length);
+// Sends a beacon with these frames besides: at once, or else with the next source. False if too
+// many are waiting.
+bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length, bool at_once);
 
 #endif

@@ -33,6 +33,25 @@ def loss_counts(chain: Chain) -> tuple[list[float], list[float]]:
     return ffi.unpack(chance, count), ffi.unpack(lost_sources, count)
 
 
+def after_round(
+    chain: Chain,
+    sizes: list[int],
+    others: list[float],
+    heard: float,
+    chance: list[float],
+    lost_sources: list[float],
+) -> tuple[list[float], list[float]]:
+    """Each size must be at least the need that it answers."""
+    count = len(sizes)
+    if not count == len(chance) == len(lost_sources) == len(others) - 1 <= MAX_PACKETS:
+        raise ValueError("the lists do not fit each other")
+    arrays = ffi.new("uint32_t[]", sizes), ffi.new("double[]", others)
+    left = ffi.new("double[]", chance), ffi.new("double[]", lost_sources)
+    described = ffi.new("hq_round *", (count, *arrays, heard))
+    lib.hq_odds_round(ffi.new("hq_chain *", tuple(chain)), described, *left)
+    return ffi.unpack(left[0], count), ffi.unpack(left[1], count)
+
+
 class CodeTrials:
     """What a code's rows leave unrepaired, summed over the loss patterns tried so far."""
 

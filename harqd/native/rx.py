@@ -53,6 +53,7 @@ class RxState(Protocol):
     peer: object
     peer_bytes: int
     heard_at: int
+    stranger_heard_at: int
     letters: int
     release: int
     top: int

@@ -138,8 +138,8 @@ class Tx:
     def announce(self, frames: bytes) -> None:
         lib.hq_tx_announce(self.pointer, frames, len(frames))
 
-    def beacon(self, frames: bytes = b"") -> bool:
-        return bool(lib.hq_tx_beacon(self.pointer, frames, len(frames)))
+    def beacon(self, frames: bytes = b"", *, at_once: bool = True) -> bool:
+        return bool(lib.hq_tx_beacon(self.pointer, frames, len(frames), at_once))
 
     # A driver written in Python uses the rest. The pump and the simulator call C directly.
 

@@ -29,6 +29,8 @@ class Block:
     last_offered: float
     reservoir: Iterator[Row] | None = None
     sent: int = 0
+    rounds: int = 0
+    round_began: float = -math.inf
     departures: deque[float] = field(default_factory=lambda: deque(maxlen=2 * _MAX_VOLLEY))
     """When the latest of its parity left, or will."""
 
@@ -200,10 +202,14 @@ class Blocks:
         if problem.goal.deadline is not None:
             left = block.first_offered + problem.goal.deadline - now
             left -= timing.trip(problem) + timing.guard(problem.goal.deadline)
-            # A repair just too late for a block's first sources still saves the rest.
-            span = block.last_offered - block.first_offered
-            if left < -min(span, plan.cycle / 2) - problem.network.jitter:
+            # A repair too late for a block's first sources still saves the rest.
+            grace = block.last_offered - block.first_offered
+            if block.rounds >= scheme.rounds and now > block.round_began + plan.cycle / 2:
+                grace = min(grace, plan.cycle / 2)
+            if left < -grace - problem.network.jitter:
                 return
+            if now > block.round_began + plan.cycle / 2:
+                block.rounds, block.round_began = block.rounds + 1, now
             if left < plan.cycle + (scheme.boost + scheme.copies - 1) * scheme.spread:
                 boost, spread = scheme.boost, scheme.spread
         useful = plan.useful if block.plan.code is plan.code else block.plan.useful

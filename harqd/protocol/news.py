@@ -1,5 +1,7 @@
 """Turns changes in a sender's situation into notices."""
 
+import math
+
 from harqd.native.tx import Tx
 from harqd.protocol.notices import Notices
 from harqd.schedule.group import Path
@@ -63,7 +65,7 @@ class SenderNews:
             )
             if value
         ]
-        congested = self._scheduler.restraint.congested
+        congested = self._scheduler.restraint.allowance < math.inf
         self._notices.add(
             "warning",
             "the target cannot be met",

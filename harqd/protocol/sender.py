@@ -18,9 +18,10 @@ from harqd.protocol.blocks import Blocks
 from harqd.protocol.layout import Route
 from harqd.protocol.news import SenderNews
 from harqd.protocol.notices import Notices
+from harqd.protocol.report import Report
 from harqd.protocol.riders import Riders
 from harqd.protocol.roster import Member, Roster
-from harqd.protocol.wire import FrameType, Identity, Malformed, Status, Welcome, wrapped
+from harqd.protocol.wire import Malformed, Status, Welcome, wrapped
 from harqd.schedule import timing
 from harqd.schedule.problem import Goal, Network, Traffic
 from harqd.schedule.scheduler import Scheduler
@@ -37,6 +38,8 @@ ROLL_CALL = 0.5
 MAX_REPORT_AGE = 5.0
 TRANSFER_PATIENCE = 10.0
 EPOCH = 60.0
+_MAX_CLOCK_LEAD = 2.0
+"""A receiver's idea of our clock may be this far ahead, after ours has stood still."""
 _GREETING_BYTES = 100
 _CLOSING_BEACONS = 6
 _CLOSING_GAP = 0.015
@@ -102,6 +105,7 @@ class Sender:
 
         self._began = self._now = self._tick_at = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
+        self._rtt_tolerance = timing.guard(settings.deadline or math.inf)
         self._announced = b""
         self._announced_group = 0
         self._gaps = [(0, 0)] * len(self.tx.state.gaps)
@@ -176,34 +180,35 @@ class Sender:
         tx.policy.alarm = to_alarm(now if scheduler.busy else alarm)
 
     def _read_report(self, letter: Letter) -> None:
-        _, number, listed = wire.parse(letter.data)
-        frames, arrived = dict(listed), letter.arrived
-        who = Identity.unpack(frames.get(FrameType.IDENTITY, b""))
+        report, arrived = Report.parse(letter.data), letter.arrived
+        who = report.who
         age = wrapped(to_ticks(arrived) - who.clock) * MICROSECOND
         member = self.roster.members.get(who.identity)
-        current = -0.1 < age < MAX_REPORT_AGE and 0 <= wrapped(self._epoch() - who.epoch, 16) <= 1
-        if not current or (member and not member.admit(number)):
+        same_epoch = 0 <= wrapped(self._epoch() - who.epoch, 16) <= 1
+        current = same_epoch and -_MAX_CLOCK_LEAD < age < MAX_REPORT_AGE
+        if not current or (member and not member.admit(report.number)):
             self.tx.state.dropped[Drop.REPLAYED] += 1
             return
-        member = member or self._admit(who.identity, letter, number)
+        member = member or self._admit(who.identity, letter, report.number)
         if not member:
             self.tx.state.dropped[Drop.MEMORY_FULL] += 1
             return
+        if not member.present and not report.is_goodbye:
+            return  # should the goodbye have been forged, the member expires and joins again
         member.heard_at = arrived
-        path = member.path
-        path.time(max(age, 0.0), arrived)
-        if FrameType.STATUS in frames:
-            self._read_status(member, Status.unpack(frames[FrameType.STATUS]), arrived)
-        if FrameType.HELLO in frames:
+        path, age = member.path, max(age, 0.0)
+        path.time(age, arrived)
+        if report.status:
+            self._read_status(member, report.status, arrived)
+        if report.hello:
             self._greet(member)
-        if not path.served:
+        if not path.served or not member.present:
             return
         horizon = arrived - age - max(path.reordering, min(path.jitter, path.rtt / 4))
-        if self._riders and FrameType.ACK in frames:
-            self._riders.hear(who.identity, wire.Ack.unpack(frames[FrameType.ACK]), horizon)
-        elif FrameType.NEEDS in frames:
-            for need in wire.unpack_needs(frames[FrameType.NEEDS]):
-                self._blocks.hear(need, horizon)
+        if self._riders and report.ack:
+            self._riders.hear(who.identity, report.ack, horizon)
+        for need in report.needs:
+            self._blocks.hear(need, horizon)
 
     def _admit(self, identity: int, letter: Letter, number: int) -> Member | None:
         member = self.roster.join(identity, letter.peer, number, letter.arrived)
@@ -217,15 +222,18 @@ class Sender:
         self.roster.take_status(member, status, now)
         if status.flags & wire.DONE:
             self.completed += was_present and not status.flags & wire.JOINED_LATE
+            if self._riders:
+                self._riders.forget(member.identity)
         elif was_present and not member.present:
             self._lose(member, "it left")
-        elif status.rtt and abs(status.rtt - member.path.rtt) > 0.2 * member.path.rtt + 0.002:
-            self._greet(member)
+        elif status.rtt and abs(status.rtt - member.path.stated_rtt) > self._rtt_tolerance:
+            self._greet(member, at_once=False)
 
-    def _greet(self, member: Member) -> None:
+    def _greet(self, member: Member, *, at_once: bool = True) -> None:
         if self._allowance.take(1, _GREETING_BYTES, self._now):
             flags = 0 if member.present else wire.FAREWELL
-            self.tx.beacon(Welcome(member.identity, member.path.rtt, flags).pack())
+            welcome = Welcome(member.identity, member.path.stated_rtt, flags)
+            self.tx.beacon(welcome.pack(), at_once=at_once)
 
     def _lose(self, member: Member, reason: str) -> None:
         if self._riders:
@@ -256,7 +264,8 @@ class Sender:
             scheduler.input.update(InputCount(at, state.offered, state.offered_bytes, state.clumps))
         if scheduler.group.bursts.is_due(now):
             scheduler.group.bursts.update(self._recent_gaps(), now)
-        self._restrain(now)
+        if not self._riders:
+            self._restrain(now)
         scheduler.review(now)
         self._news.review()
         self._announce()

@@ -14,6 +14,7 @@ MAX_LOSS = 0.9
 _PRIOR_WEIGHT = 20
 _RTT_CREEP = 6e-4
 """Seconds a second, so that the quickest round trip follows a path that has become longer."""
+_OLD_RTT_CREEP = 2e-5
 _CURRENT = 1.5
 """Counts over more seconds than this say too little about the present."""
 
@@ -41,7 +42,7 @@ class Path:
     def __init__(self, name: str, now: float) -> None:
         self.name = name
         self.loss = ShareTracker(Counts(), now)
-        self.rtt = math.inf
+        self.rtt = self._old_rtt = math.inf
         self.jitter = self.return_jitter = self.reordering = self.multiply_time = 0.0
         self.served = True
         self._peaks: deque[float] = deque(maxlen=8)
@@ -50,6 +51,7 @@ class Path:
 
     def time(self, rtt: float, now: float) -> None:
         self.rtt = min(self.rtt + _RTT_CREEP * (now - self._timed), rtt)
+        self._old_rtt = min(self._old_rtt + _OLD_RTT_CREEP * (now - self._timed), rtt)
         self._timed = now
         self._round_trips.append(rtt)
 
@@ -59,6 +61,16 @@ class Path:
         self.jitter = _typical_peak(self._peaks)
         self.return_jitter = max(0.0, _typical_peak(self._round_trips) - self.rtt)
         self.reordering, self.multiply_time = seen.reordering, seen.multiply_time
+
+    @property
+    def stated_rtt(self) -> float:
+        """Twice the trip that the receiver is to reckon with.
+
+        It slowly takes a standing queue for clock drift, and that shows here as a longer round
+        trip. All of the growth is put on the way out, so that it never thinks a packet younger
+        than it is.
+        """
+        return 2 * self.rtt - self._old_rtt
 
     @property
     def delay(self) -> float:

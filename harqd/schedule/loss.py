@@ -9,19 +9,17 @@ asks for; receivers are taken to be independent, and each as bad as the worst.
 """
 
 import math
-from collections.abc import Callable
-from functools import lru_cache
 from itertools import accumulate, islice
+from operator import mul, sub
 from typing import NamedTuple
 
 from harqd.codes.base import BlockCode
-from harqd.native.odds import Chain, CodeTrials, loss_counts
+from harqd.native.odds import Chain, CodeTrials, after_round, loss_counts
 from harqd.schedule.costs import RowWork
 from harqd.schedule.problem import Problem, Steps
 
 ENUMERABLE = 16
 PACKETS_A_STEP = 20_000
-_HELP_LEVELS = 6
 
 
 class Shortfall(NamedTuple):
@@ -108,60 +106,21 @@ class CodeTable:
         return (self._work or later)[0], typical
 
 
-class RepairLink(NamedTuple):
-    """How the packets of one repair round fare."""
-
-    loss: float
-    first_loss: float
-    memory: float
-
-
-@lru_cache(maxsize=512)
-def _volley_losses(link: RepairLink, packets: int) -> list[float]:
-    loss, first_loss, memory = link
-    chance = loss_counts(Chain(loss, first_loss, memory, memory, memory, 0, packets))[0]
-    while len(chance) > 1 and chance[-1] < 1e-12:
-        chance.pop()
-    return chance
-
-
 class Round(NamedTuple):
     left: Shortfall
     packets: float
     needy: float
     """The chance that a receiver has to ask."""
-    held: float
-    """The chance that the round takes place."""
 
 
 def repair_round(
-    before: Shortfall, size: Callable[[int], int], link: RepairLink, heard: float, receivers: int
+    before: Shortfall, sizes: list[int], volley: Chain, heard: float, receivers: int
 ) -> Round:
-    """`size` turns the largest need that the sender heard into a number of packets."""
-    count = len(before.chance)
-    beyond = [*reversed([*accumulate(reversed(before.chance))]), 0.0]
-    # Entry d: the chance that no request for more than d was heard from one receiver.
+    """`sizes[i]` packets are sent if the largest need that the sender hears of is i + 1."""
+    beyond = [*accumulate(reversed(before.chance), initial=0.0)][::-1]
+    # Entry d: the chance that no request for more than d is heard from one receiver.
     modest = [1 - heard * min(tail, 1.0) for tail in beyond]
     others = [chance ** (receivers - 1) for chance in modest]
-    group = [one * rest for one, rest in zip(modest, others, strict=True)]
-    sizes = [0, *map(size, range(1, count + 1))]
-    packets = sum(sizes[d] * (group[d] - group[d - 1]) for d in range(1, count + 1))
-
-    chance, lost_sources = [0.0] * count, [0.0] * count
-    for need in range(1, count + 1):
-        was, lost = before.chance[need - 1], before.lost_sources[need - 1]
-        counted = (1 - heard) * others[need - 1]
-        chance[need - 1] += was * counted
-        lost_sources[need - 1] += lost * counted
-        for asked in range(need, count + 1):
-            last = asked == min(count, need + _HELP_LEVELS) or others[asked] > 0.99
-            weight = (1.0 if last else others[asked]) - counted
-            counted += weight
-            if weight > 1e-9:
-                failures = _volley_losses(link, sizes[asked])[sizes[asked] - need + 1 :]
-                for still, odds in enumerate(failures):
-                    chance[still] += was * weight * odds
-                    lost_sources[still] += lost * weight * odds
-            if last:
-                break
-    return Round(Shortfall(chance, lost_sources), packets, beyond[0], 1 - group[0])
+    group = list(map(mul, modest, others))
+    packets = sum(map(mul, sizes, map(sub, group[1:], group)))
+    return Round(Shortfall(*after_round(volley, sizes, others, heard, *before)), packets, beyond[0])

@@ -48,6 +48,11 @@ def _rank(plan: Plan) -> tuple[tuple[bool, float, float], float]:
     return _shortcoming(plan), _score(plan)
 
 
+def _untimed_rank(plan: Plan) -> tuple[tuple[float, float], float]:
+    """For choices that are made before the block is cut to fit the deadline."""
+    return _shortcoming(plan)[1:], _score(plan)
+
+
 def _meets_aim(plan: Plan) -> bool:
     return plan.residual <= plan.problem.aim and plan.affordable
 
@@ -97,11 +102,16 @@ class _Search:
             parity = best.scheme.parity + step
             if parity <= most:
                 plan = yield from self.predict(best.scheme._replace(parity=parity))
-                if _rank(plan) < _rank(best):
+                if _untimed_rank(plan) < _untimed_rank(best):
                     best, step = plan, min(step, max(1, int(plan.repairs / 2)))
                     continue
             step //= 2
         return best
+
+    def _is_held_up_by_loss(self, plan: Plan) -> bool:
+        """Whether surer repair rounds could help: to meet the aim, or to do with less parity."""
+        leaner = self._seen.get(plan.scheme._replace(parity=plan.scheme.parity - 1), plan)
+        return leaner.residual > self.problem.aim
 
     def choose_repair(self, scheme: Scheme) -> Steps[Plan]:
         """Settles the parity, the last round's boost and the copies of each request."""
@@ -111,14 +121,14 @@ class _Search:
         network = self.problem.network
         can_copy = network.feedback_loss > 0 and (scheme.spread or not network.burst)
         improved = True
-        while improved and (best.residual > self.problem.aim / 4):
+        while improved and self._is_held_up_by_loss(best):
             now, improved = best.scheme, False
             boosts = [now._replace(boost=boost) for boost in BOOSTS if boost > now.boost][:1]
             copies = [now._replace(copies=now.copies + 1)] if can_copy and now.copies < 4 else []
             both = [boosts[0]._replace(copies=now.copies + 1)] if boosts and copies else []
             for option in boosts + copies + both:
                 plan = yield from self.choose_parity(option)
-                if (_shortcoming(plan)[1:], _score(plan)) < (_shortcoming(best)[1:], _score(best)):
+                if _untimed_rank(plan) < _untimed_rank(best):
                     best, improved = plan, True
         return best
 
@@ -150,7 +160,7 @@ class _Search:
         plan = yield from self.choose_repair(scheme)
         while deadline is not None and not plan.in_time and plan.scheme.k > 1:
             k, budget = plan.scheme.k, plan.budget
-            elastic = budget.collect + budget.coding / 2
+            elastic = budget.collect + budget.coding
             scale = max(0.0, 1 - (budget.total - deadline) / elastic) if elastic else 0.0
             shorter = self._snap(min(k - 1, traffic.sources_within(scale * budget.collect)))
             parity = round(plan.scheme.parity * shorter / k)

@@ -1,16 +1,17 @@
 """Predicts the loss, delay, bytes and energy of one scheme."""
 
 import math
-from functools import partial
+from functools import lru_cache
 from typing import NamedTuple
 
 from harqd.codes.base import BlockCode
 from harqd.codes.mds import MDS
+from harqd.codes.rows import MAX_SOURCES
+from harqd.native.odds import Chain
 from harqd.schedule import timing
 from harqd.schedule.costs import CodingTimes, RowWork, radio_energy
 from harqd.schedule.loss import (
     CodeTable,
-    RepairLink,
     Shortfall,
     block_chain,
     mds_shortfall,
@@ -31,6 +32,11 @@ def heavy_loss(problem: Problem, k: int) -> float:
     loss, memory = problem.network.loss, block_chain(problem, k, 0, 0).source_memory
     dispersion = min((1 + memory) / (1.0001 - memory), k)
     return min(k, k * loss + 2.5 * math.sqrt(k * loss * (1 - loss) * dispersion) + 0.5)
+
+
+@lru_cache(maxsize=32)
+def _round_sizes(useful: float, boost: float) -> list[int]:
+    return [round_size(need, useful, boost) for need in range(1, MAX_SOURCES + 1)]
 
 
 class _Repair(NamedTuple):
@@ -132,7 +138,9 @@ class Predictor:
         loss, spacing = network.loss, problem.traffic.spacing
         # Later sources tell of the block too, if they leave time for the last two rounds.
         spare = max(0, scheme.rounds - 2) * timing.round_trip(problem)
-        blind = loss * (1 / scheme.k + loss) * loss ** int(spare / spacing)
+        for_last = spare + problem.traffic.time_to_collect(scheme.k)
+        blind = loss ** (1 + int(for_last / spacing)) / scheme.k
+        blind += loss ** (2 + int(spare / spacing)) * (scheme.k > 1)
         memory = network.memory(max(scheme.spread, min(timing.tail_gap(problem), spacing)))
         again = loss + (1 - loss) * memory * (spare < 4 * network.burst)
         beats = 1
@@ -156,10 +164,11 @@ class Predictor:
                 helpful = table.usefulness(scheme.parity + 2 * index, 3)
             wasted = 1 - (1 - loss) * helpful
             first_wasted = wasted + (1 - wasted) * still_faded
-            link = RepairLink(wasted, first_wasted, network.memory(scheme.spread if last else 0))
-            size = partial(round_size, useful=useful, boost=scheme.boost if last else 0.0)
+            memory = network.memory(scheme.spread if last else 0)
+            volley = Chain(wasted, first_wasted, memory, memory, memory, 0, 0)
             shortfall = shortfall.trimmed(problem.aim * scheme.k * 1e-3)
-            result = repair_round(shortfall, size, link, heard, network.receivers)
+            sizes = _round_sizes(useful, scheme.boost if last else 0.0)[: len(shortfall.chance)]
+            result = repair_round(shortfall, sizes, volley, heard, network.receivers)
             shortfall = result.left
             packets += result.packets
             requests += scheme.copies * min(network.receivers * result.needy, MAX_REQUESTS_A_ROUND)
