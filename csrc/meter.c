@@ -8,12 +8,16 @@ enum {
     CREEP_DIVISOR = 3333,  // 300 ppm: more than two clocks drift apart
     REORDER_DECAY = 32,    // windows
     MAX_REORDERING = HQ_SECOND / 2,
-    FAR = 2 * HQ_SECOND, // no queue is this long for FAR_FOR: a clock has stood still
+    LOST_TRACK = 2 * MAX_REORDERING, // with no new number for this long, an old one is believed
+    TRANSFER_OUTAGE = 200 * HQ_MILLISECOND,
+    FAR = 2 * HQ_SECOND, // no queue is this long for FAR_FOR
     FAR_FOR = 3 * HQ_SECOND,
 };
 
-void hq_meter_start(hq_meter *meter, hq_link *link, hq_time outage) {
-    *meter = (hq_meter){.link = link, .outage = outage};
+void hq_meter_start(hq_meter *meter, hq_link *link, hq_time deadline) {
+    *meter = (hq_meter){.link = link,
+                        .outage = deadline ? deadline : TRANSFER_OUTAGE,
+                        .far = deadline ? hq_min(deadline, FAR) : FAR};
     *link = (hq_link){.least_delay = HQ_NEVER};
 }
 
@@ -60,10 +64,12 @@ hq_arrival hq_meter_count(hq_meter *meter, uint16_t number, hq_time arrived) {
     bool after_silence = arrived - meter->arrived > meter->outage;
     meter->arrived = arrived;
     turn_window(meter, arrived);
+    if (ahead <= 0 && arrived - meter->advanced > LOST_TRACK) meter->counting = false;
     bool near = ahead > -HQ_METER_HISTORY + 2 && ahead < HQ_METER_HISTORY;
     if (meter->counting && near && ahead <= 0) return fill_gap(meter, number, arrived);
 
     meter->newest = number;
+    meter->advanced = arrived;
     if (!meter->counting || !near || (after_silence && ahead > OUTAGE_DATAGRAMS)) {
         memset(meter->missed_at, 0, sizeof meter->missed_at);
         bool backwards = meter->counting && ahead < 0 && !after_silence;
@@ -85,7 +91,7 @@ hq_time hq_meter_time(hq_meter *meter, uint32_t stamp, hq_time arrived) {
         meter->crept = arrived;
     }
     hq_time delay = hq_ahead((uint32_t)arrived - stamp, link->offset);
-    if (delay < FAR) meter->far_since = arrived;
+    if (delay < meter->far) meter->far_since = arrived;
     if (!meter->timing || delay < 0 || arrived - meter->far_since > FAR_FOR) {
         link->offset = (uint32_t)arrived - stamp;
         meter->timing = true;

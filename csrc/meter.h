@@ -12,16 +12,18 @@ enum { HQ_METER_HISTORY = 1024 };
 typedef struct {
     hq_link *link;
     hq_time outage; // a longer silence is not the kind of loss that parity could mend
+    hq_time far;    // when every trip is this much too long, the clocks or the path have changed
     bool counting, timing;
     uint16_t newest;
-    hq_time arrived, crept, far_since, window_began;
+    hq_time arrived, advanced, crept, far_since, window_began;
     uint32_t window_datagrams, window_lost;
     uint32_t missed_at[HQ_METER_HISTORY]; // 0 for a datagram that arrived
 } hq_meter;
 
 typedef enum { HQ_NEWEST, HQ_REORDERED, HQ_REPEATED } hq_arrival;
 
-void hq_meter_start(hq_meter *meter, hq_link *link, hq_time outage);
+// `deadline` is 0 for none.
+void hq_meter_start(hq_meter *meter, hq_link *link, hq_time deadline);
 hq_arrival hq_meter_count(hq_meter *meter, uint16_t number, hq_time arrived);
 // Returns how much longer than the quickest trip this one took.
 hq_time hq_meter_time(hq_meter *meter, uint32_t stamp, hq_time arrived);

@@ -4,7 +4,6 @@
 
 enum {
     STRANGER_GAP = 2 * HQ_MILLISECOND, // a flood of beacons cannot keep Python busy
-    TRANSFER_OUTAGE = 200 * HQ_MILLISECOND,
     FRESH_HEARTBEAT = HQ_SECOND / 2,
     SOLVER_RESERVE = 512, // buffers that sources may not take, so that holes can always be filled
     NAP_PACKETS = 24,     // fewer than the smallest socket buffer holds
@@ -189,6 +188,7 @@ static bool post(hq_rx *rx, hq_slice datagram, const hq_address *from, uint64_t 
 
 static hq_verdict take_from_stranger(hq_rx *rx, hq_slice datagram, const hq_address *from,
                                      uint64_t nonce, hq_time now) {
+    rx->state.stranger_heard_at = now;
     bool announces = false;
     for (hq_frame frame = {0}; hq_wire_next(datagram, &frame);)
         announces |= frame.type == HQ_FRAME_ANNOUNCE;
@@ -274,8 +274,7 @@ bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_letter *beacon
     rx->stream = *stream;
     rx->announcement_length = 0;
     rx->state.peer_bytes = 0;
-    hq_meter_start(&rx->meter, &rx->state.link,
-                   stream->deadline ? stream->deadline : TRANSFER_OUTAGE);
+    hq_meter_start(&rx->meter, &rx->state.link, stream->deadline);
     hq_replay_start(&rx->replay, stream->nonce + 1);
     open_window(rx, stream->base, stream->first, beacon->arrived);
     take_from_sender(rx, datagram, &beacon->from, beacon->arrived);

@@ -56,11 +56,11 @@ enum { HQ_DELAY_BINS = 14, HQ_DELAY_UNIT = 1000 }; // bin i: up to HQ_DELAY_UNIT
 typedef struct {
     hq_address peer;
     uint64_t peer_bytes; // received since `peer` last changed
-    hq_time heard_at;
+    hq_time heard_at, stranger_heard_at;
     uint32_t letters;
     uint32_t release, top; // the next source to deliver, and the first not known to exist
     bool ended;            // the sender has ended, and everything has been delivered or lost
-    bool broken;           // a stream with no deadline has a hole that can no longer be repaired
+    bool broken;           // a stream with no deadline waits at a hole that the sender let go of
     hq_link link;
 
     // Over all senders. These count sources, so a datagram that was cut counts more than once.

@@ -124,8 +124,7 @@ static bool give_up(hq_rx *rx, uint32_t hole, hq_time now) {
     uint32_t release = rx->state.release, end = hole;
     bool abandoned = hq_ahead(hole, rx->abandoned) < 0;
     if (!hq_rx_is_live(rx)) {
-        rx->news |= abandoned && !rx->state.broken;
-        rx->state.broken |= abandoned;
+        rx->state.broken = abandoned;
         return false;
     }
     hq_time expiry;
@@ -150,6 +149,7 @@ size_t hq_rx_deliver(hq_rx *rx, hq_time now, hq_slice *pieces) {
     hq_delivery delivery = hq_rx_is_live(rx) ? rx->config.delivery : HQ_ORDERED;
     size_t count = delivery == HQ_IMMEDIATE ? deliver_out_of_order(rx, now, pieces) : 0;
     rx->next_delivery = HQ_NEVER;
+    state->broken = false;
     while (!count && state->release != rx->store.top) {
         uint32_t first = state->release, end;
         completeness found = measure(rx, first, &end);

@@ -31,6 +31,10 @@ class Allowance:
         most = self._recent_earnings + SPARE_PARITY_RATE / 8 * _AVERAGED_OVER
         self._credit = min(self._credit + earned + elapsed * SPARE_PARITY_RATE / 8, most)
         size = max(size, 1)
-        packets = min(packets, int(self._credit // size))
+        packets = min(packets, max(0, int(self._credit // size)))
         self._credit -= packets * size
         return packets
+
+    def correct(self, extra_bytes: int) -> None:
+        """For a packet whose size was a guess when it was taken."""
+        self._credit -= extra_bytes

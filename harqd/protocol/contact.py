@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from random import Random
 from typing import NamedTuple
 
 from harqd.native.core import Letter, Peer, to_ticks
@@ -9,6 +10,7 @@ from harqd.protocol import wire
 from harqd.protocol.wire import Announcement, FrameType, Heartbeat, Identity, Malformed, Welcome
 
 _MAX_DEADLINE_TICKS = 60_000_000
+_HELLO_WINDOW = 0.04
 
 
 class Beacon(NamedTuple):
@@ -29,6 +31,12 @@ class Beacon(NamedTuple):
         welcomes = [Welcome.unpack(body) for kind, body in listed if kind == FrameType.WELCOME]
         return cls(letter, session, heartbeat, announcement, welcomes)
 
+    @property
+    def is_last_word(self) -> bool:
+        """Whether its sender has nothing left for a newcomer."""
+        over = self.heartbeat.ended and not self.heartbeat.holds_start
+        return over or bool(self.announcement.flags & wire.STOPPED)
+
 
 @dataclass(slots=True, eq=False)
 class Contact:
@@ -46,6 +54,10 @@ class Contact:
     credited: Peer | None = None
     noticed: bool = False
 
+    @property
+    def likely_rtt(self) -> float:
+        return self.rtt or self.beacon.announcement.pacing.rtt
+
     def hear(self, beacon: Beacon) -> None:
         self.beacon = beacon
         for welcome in beacon.welcomes:
@@ -59,12 +71,18 @@ class Contact:
         if self.proof:
             return math.inf
         announcement = self.beacon.announcement
-        window = announcement.pacing.status_interval if announcement.receivers > 16 else 0.04
+        window = _HELLO_WINDOW
+        if announcement.receivers > 16:
+            window = max(window, announcement.pacing.status_interval)
         if keyed:
             window = min(window, 1.0)
         # With no way back, greetings slow down to the pace of routine reports.
         pause = min(0.05 * 1.3 ** min(self.number, 20), 1.0) if self.number else 0.0
         return self.hello_from + pause + self.hello_phase * window
+
+    def hello(self, now: float, random: Random) -> bytes:
+        self.hello_from, self.hello_phase = now, random.random()
+        return wire.frame(FrameType.HELLO)
 
     def may_send(self, peer: Peer, length: int, bytes_heard: int) -> bool:
         """An address that has not answered is never sent more than came from it."""

@@ -10,8 +10,10 @@ from harqd.settings.streams import SendSettings
 
 DEFAULT_MTU = 1500
 IPV6_HEADER = 48
+RIDER_FRAMING = 15
+"""The bytes of a rider that are neither its mask nor payload."""
 _MASK_BYTES = 32
-_RIDER_HEADER = 15 + _MASK_BYTES
+_RIDER_HEADER = RIDER_FRAMING + _MASK_BYTES
 _MIN_PIECE = 16
 
 

@@ -9,6 +9,7 @@ from harqd.codes.rows import MAX_SOURCES, Row
 from harqd.native.core import MICROSECOND
 from harqd.native.tx import Tx
 from harqd.protocol.allowance import Allowance
+from harqd.protocol.layout import RIDER_FRAMING
 from harqd.protocol.wire import Ack, wrapped
 from harqd.schedule import timing
 from harqd.schedule.scheduler import Scheduler
@@ -32,6 +33,7 @@ class Riders:
         self._offered: list[float] = []
         self._sent: list[float] = []
         self._cleared: tuple[float, float] | None = None
+        self._rode_at = -math.inf
         self._acks: list[tuple[int, int, int]] = []
 
     @property
@@ -53,24 +55,26 @@ class Riders:
         self._code.forget(receiver)
 
     def _note_departure(self) -> None:
-        if self._cleared and wrapped(self._tx.state.next - self._oldest) > len(self._sent):
-            self._offered.append(self._cleared[0])
-            self._sent.append(self._cleared[1])
+        if wrapped(self._tx.state.next - self._oldest) > len(self._sent):
+            # A source may also have left with riders that were cleared to go alone.
+            offered, sent = self._cleared or (self._rode_at, self._rode_at)
+            self._offered.append(offered)
+            self._sent.append(sent)
             self._cleared = None
 
     def advance(self, now: float) -> None:
         self._note_departure()
         state = self._tx.state
-        if self._cleared or self._tx.policy.paused:
+        if self._tx.policy.paused:
             return
         problem = self._scheduler.plan.problem
         deadline = problem.goal.deadline or 0.0
         pause = min(2.5 * problem.traffic.spacing + 0.005, deadline / 4)
         if state.waiting:
-            if self._tx.shed_stale(now):
+            self.flush_at = now + pause
+            if not self._cleared and self._tx.shed_stale(now):
                 self._cleared = (state.waiting_since * MICROSECOND, now)
                 self._ride(now)
-                self.flush_at = now + pause
         elif now >= self.flush_at:
             # As often as a source would have ridden along, had the input gone on.
             self._ride(now)
@@ -84,14 +88,19 @@ class Riders:
         self._oldest += expired
         del self._offered[:expired], self._sent[:expired]
         self._tx.release(self._oldest)
+        self._rode_at = now
         self._read_acks()
         unexpired = range(self._oldest, self._oldest + len(self._offered))
         symbols = self._code.riders(unexpired, self._slots)
         size = round(problem.traffic.size)
-        for sources in symbols[: self._allowance.take(len(symbols), size, now)]:
+        for sources in symbols:
+            if not self._allowance.take(1, size, now):
+                break
             first = min(sources)
             row = Row.mask(max(sources) - first + 1, [source - first for source in sources])
-            if self._tx.add_rider(first, row):
+            length = self._tx.add_rider(first, row)
+            self._allowance.correct(max(0, length - RIDER_FRAMING - len(row.data)) - size)
+            if length:
                 self.parity[problem.goal.code, "repair"] += 1
         self._tx.clear_riders()
 
