@@ -51,7 +51,8 @@ def test_a_given_block_is_evaluated_as_it_is(plan):
 
 
 def test_a_datagram_past_the_mtu_is_cut_into_equal_pieces(plan):
-    assert plan("--size 1472") == pytest.approx(plan("--size 736"), rel=0.02)
+    cut, whole = (plan(f"--size {size} --block 20 --parity 2") for size in (1472, 736))
+    assert cut["wire_ratio"] == pytest.approx(whole["wire_ratio"], abs=0.002)
 
 
 def test_bursts_cost_more(plan):
