@@ -205,7 +205,8 @@ class Receiver:
     def _watch_transfer(self, sender: Contact, now: float) -> None:
         state, silence = self.rx.state, self._silence(now)
         if self.phase is Phase.LINGERING:
-            if sender.farewell or now > self._linger_until or silence > TAKEOVER_SILENCE:
+            gone = silence > TAKEOVER_SILENCE + sender.beacon.announcement.pacing.status_interval
+            if sender.farewell or now > self._linger_until or gone:
                 self.phase = Phase.FINISHED
             return
         if self.phase is not Phase.RECEIVING:

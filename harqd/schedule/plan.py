@@ -50,6 +50,8 @@ class Plan:
     wire_ratio: float
     energy: float
     """Joules for each source, at the sender and all receivers."""
+    cost: float
+    """What the planner minimises: the energy, or where coding is cheap its radio part alone."""
 
     @property
     def parity_share(self) -> float:

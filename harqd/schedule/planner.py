@@ -36,7 +36,7 @@ def request_budget(problem: Problem) -> float:
 def _score(plan: Plan) -> float:
     chatter = max(0.0, plan.requests / request_budget(plan.problem) - 1)
     # A spare round costs next to nothing, and covers a rise in loss until it has been measured.
-    return plan.energy * (1 + 0.1 * chatter - 0.004 * min(plan.scheme.rounds, 3))
+    return plan.cost * (1 + 0.1 * chatter - 0.004 * min(plan.scheme.rounds, 3))
 
 
 def _shortcoming(plan: Plan) -> tuple[bool, float, float]:

@@ -9,7 +9,7 @@ from harqd.codes.mds import MDS
 from harqd.codes.rows import MAX_SOURCES
 from harqd.native.odds import Chain
 from harqd.schedule import timing
-from harqd.schedule.costs import CodingTimes, RowWork, radio_energy
+from harqd.schedule.costs import CodingTimes, RowWork, coding_matters, radio_energy
 from harqd.schedule.loss import (
     CodeTable,
     Shortfall,
@@ -106,7 +106,8 @@ class Predictor:
         wire += self._beacon_bytes() / blocks
         coding = times.encode(parity + repair.packets)
         coding += network.receivers * times.decode(k * network.loss)
-        on_air = wire + repair.requests * (REQUEST_BYTES + goal.envelope)
+        radio = radio_energy(goal.profile, wire + repair.requests * (REQUEST_BYTES + goal.envelope))
+        energy = radio + coding * goal.profile.cpu_power
         return Plan(
             problem=problem,
             code=self.code,
@@ -120,7 +121,8 @@ class Predictor:
             repairs=repair.packets,
             requests=repair.requests * blocks,
             wire_ratio=wire / (k * max(traffic.size, 1.0)),
-            energy=(radio_energy(goal.profile, on_air) + coding * goal.profile.cpu_power) / k,
+            energy=energy / k,
+            cost=(energy if coding_matters(problem) else radio) / k,
         )
 
     def _beacon_bytes(self) -> float:

@@ -17,6 +17,7 @@ _ENOUGH_DATAGRAMS = 100
 _QUEUE = 0.008
 _EXCESS_LOSS = 0.03
 _ACQUITTAL = 5.0
+_DOUBTS = 2
 
 
 class _Load(NamedTuple):
@@ -33,7 +34,7 @@ class Restraint:
         self.congested = False
         self._own_loss = self._own_queue = 0.0
         self._trial: tuple[_Load, float] | None = None
-        self._calm_steps = 0
+        self._calm_steps = self._doubts = 0
         self._trusted_until = now
         self._restart(now, 0, _SETTLE)
 
@@ -90,14 +91,21 @@ class Restraint:
         self._trial = None
         relief = before.loss - load.loss
         expected = min(before.loss, (1 - load.rate / before.rate) * (1 - before.loss))
-        less_loss = relief > max(0.4 * expected, 2 * math.hypot(before.error, load.error))
+        error = math.hypot(before.error, load.error)
         less_queue = before.queue - load.queue > max(_QUEUE, before.queue / 4)
-        if less_loss or less_queue:
-            self.congested = True
+        if relief > max(0.4 * expected, 2 * error) or less_queue:
+            self.congested, self._doubts = True, 0
+            self._own_loss = min(self._own_loss, load.loss)
+            self._own_queue = 0.0
+            return
+        self._doubts += 1
+        if expected < 4 * error and self._doubts <= _DOUBTS:
+            # The cut was too small to show anything, so the next starts from a little higher.
+            self.allowance = min(old_allowance, 1.2 * before.rate)
             return
         self.allowance = old_allowance
         self._own_loss, self._own_queue = max(load.loss, before.loss), load.queue
-        self._trusted_until = now + _ACQUITTAL
+        self._trusted_until, self._doubts = now + _ACQUITTAL, 0
 
     def _ease(self, load: _Load) -> None:
         self._own_loss -= max(0.0, self._own_loss - load.loss) / 20
