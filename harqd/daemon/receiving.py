@@ -4,6 +4,8 @@ import math
 import os
 import socket
 
+from structlog.typing import FilteringBoundLogger
+
 from harqd.daemon import sockets
 from harqd.daemon.links import RecvLink
 from harqd.daemon.outputs import Output, open_output
@@ -37,13 +39,14 @@ class RecvStream(Stream):
         messages: socket.socket | None = None,
         *,
         ends_with_input: bool = True,
+        log: FilteringBoundLogger | None = None,
     ) -> None:
-        super().__init__(name, settings)
+        super().__init__(name, settings, log)
         self.settings = settings
-        self._began = clock()
+        self.began = clock()
         self.receiver = Receiver(
             settings,
-            now=self._began,
+            now=self.began,
             seed=random_seed(),
             multiply_time=measure_profile().multiply_time,
             seal=self._seal,
@@ -165,7 +168,7 @@ class RecvStream(Stream):
             output.error = port.error = 0
 
     def _check_silence(self, now: float) -> None:
-        heard_at = max(self.receiver.rx.state.heard_at * MICROSECOND, self._began)
+        heard_at = max(self.receiver.rx.state.heard_at * MICROSECOND, self.began)
         silent = now - heard_at > SILENCE and bool(self._link.socket)
         if silent and not self._silent:
             where = self._link.interface.name if self._link.interface else "any"

@@ -4,6 +4,8 @@ import errno
 import os
 import socket
 
+from structlog.typing import FilteringBoundLogger
+
 from harqd.daemon.inputs import Input, open_input
 from harqd.daemon.links import SendLink
 from harqd.daemon.stream import EXIT_INCOMPLETE, HOUSEKEEPING, Stream, random_seed
@@ -21,9 +23,14 @@ class SendStream(Stream):
     """With `messages`, that local datagram socket is the input; see `PortKind.MESSAGES`."""
 
     def __init__(
-        self, name: str | None, settings: SendSettings, messages: socket.socket | None = None
+        self,
+        name: str | None,
+        settings: SendSettings,
+        messages: socket.socket | None = None,
+        *,
+        log: FilteringBoundLogger | None = None,
     ) -> None:
-        super().__init__(name, settings)
+        super().__init__(name, settings, log)
         self.settings = settings
         self.sender: Sender | None = None
         """None until there is an interface, whose MTU it needs."""

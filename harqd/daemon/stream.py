@@ -12,6 +12,7 @@ from typing import Self
 
 import structlog
 import trio
+from structlog.typing import FilteringBoundLogger
 
 from harqd.native.pump import clock
 from harqd.native.seal import Seal
@@ -30,9 +31,11 @@ def random_seed() -> int:
 class Stream(ABC):
     """Entering it opens everything, or raises `Failure`. Then `serve` runs it."""
 
-    def __init__(self, name: str | None, settings: StreamSettings) -> None:
+    def __init__(
+        self, name: str | None, settings: StreamSettings, log: FilteringBoundLogger | None = None
+    ) -> None:
         self.name = name or "default"
-        self.log = structlog.get_logger(**({"stream": name} if name else {}))
+        self.log = log or structlog.get_logger(**({"stream": name} if name else {}))
         self.alive_at = clock()
         """When the data path last came round, on `harqd.native.pump.clock`."""
         self.exit_status = 0
