@@ -99,8 +99,8 @@ class Restraint:
             self._own_queue = 0.0
             return
         self._doubts += 1
-        if expected < 4 * error and self._doubts <= _DOUBTS:
-            # The cut was too small to show anything, so the next starts from a little higher.
+        if relief + 2 * error > 0.6 * expected and self._doubts <= _DOUBTS:
+            # The result could be either, so the next cut starts from a little higher.
             self.allowance = min(old_allowance, 1.2 * before.rate)
             return
         self.allowance = old_allowance
