@@ -8,6 +8,8 @@ import math
 from collections.abc import Sequence
 
 _MEMORY_TIMES = [0.00025 * 2 ** (step / 3) for step in range(34)]
+_ROUND_UP = 2 ** (1 / 6)
+"""Half a step, since too short a guess costs packets and too long a one only bytes."""
 _FORGETTING = 0.98
 _SIGNIFICANT = 7.0
 _ENOUGH_LOSSES = 20
@@ -57,7 +59,7 @@ class BurstEstimator:
             for time, evidence in zip(_MEMORY_TIMES, self._evidence, strict=True)
             if evidence > best - 0.5
         ]
-        self.memory_time = plausible[-1] if best > _SIGNIFICANT else 0.0
+        self.memory_time = _ROUND_UP * plausible[-1] if best > _SIGNIFICANT else 0.0
 
 
 def _log_likelihood(lost: float, pairs: float, again: float) -> float:

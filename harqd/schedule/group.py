@@ -15,6 +15,8 @@ _PRIOR_WEIGHT = 20
 _RTT_CREEP = 6e-4
 """Seconds a second, so that the quickest round trip follows a path that has become longer."""
 _OLD_RTT_CREEP = 2e-5
+_REPORT_DISPERSION = 8.0
+"""In a fade, a request is lost with all its copies and retries."""
 _CURRENT = 1.5
 """Counts over more seconds than this say too little about the present."""
 
@@ -103,7 +105,7 @@ class GroupEstimator:
         self.bursts.add(seen.lost, seen.lost_pairs, loss)
 
     def count_reports(self, sent: int, lost: int, now: float) -> None:
-        self._reports.add(sent, lost, now, 2.0 if self.bursts.memory_time else 1.0)
+        self._reports.add(sent, lost, now, _REPORT_DISPERSION if self.bursts.memory_time else 1.5)
 
     def serve(self, paths: Collection[Path], now: float) -> None:
         """Plans from now on are for these paths alone."""

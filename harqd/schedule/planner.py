@@ -19,7 +19,7 @@ from harqd.schedule.plan import Plan, Scheme
 from harqd.schedule.predict import Predictor, heavy_loss
 from harqd.schedule.problem import Problem, Steps
 
-ROUND_COUNTS = (0, 1, 2, 3, 4, 6, 8, 12)
+ROUND_COUNTS = (0, 1, 2, 3, 4, 6, 8, 12, 20)
 TRANSFER_ROUNDS = 8
 TRANSFER_COLLECT = 1.0
 BOOSTS = (0.0, 1.0, 2.0, 3.0, 5.0)
@@ -229,7 +229,7 @@ def _round_counts(problem: Problem) -> Sequence[int]:
 
 def _spreads(problem: Problem) -> Sequence[float]:
     burst = problem.network.burst
-    if not burst:
+    if not burst or _round_counts(problem) == (TRANSFER_ROUNDS,):
         return (0.0,)
     spacing = problem.traffic.spacing
     return sorted({0.0, min(spacing, burst / 4), min(3 * spacing, burst), burst, 3 * burst})

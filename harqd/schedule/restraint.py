@@ -4,9 +4,13 @@ Loss alone does not say which it is: on a radio link more parity helps, and at a
 hurts. So a suspicion is put to the test. The rate is cut for a moment, and if loss or queueing
 falls with it the cut stays, and is eased only while things stay calm. If nothing changes, that
 level of loss and delay is the path's own, and is no longer suspicious.
+
+A test costs a live stream its parity for a second, so there it takes strong grounds: a standing
+queue with loss, or a missed target while loss has grown in step with our own rate.
 """
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 from harqd.schedule.shares import Counts
@@ -14,27 +18,38 @@ from harqd.schedule.shares import Counts
 _SETTLE = 0.5
 _MEASURE = 0.5
 _ENOUGH_DATAGRAMS = 100
+_MOST_QUEUE_SAMPLES = 1000
 _QUEUE = 0.008
 _EXCESS_LOSS = 0.03
+_COLLAPSE = 0.4
 _ACQUITTAL = 5.0
 _DOUBTS = 2
+_FIRST_APPEAL, _LAST_APPEAL = 15, 120
+"""Reviews spent at the floor before the rate is raised for another test."""
 
 
-class _Load(NamedTuple):
+class Load(NamedTuple):
     rate: float
     loss: float
     error: float
     queue: float
 
+    def explained_by_bottleneck(self, lighter: "Load") -> float:
+        """How much more is lost than under the `lighter` load, if the path was full even then."""
+        return (1 - lighter.rate / self.rate) * (1 - lighter.loss)
+
 
 class Restraint:
-    def __init__(self, now: float) -> None:
+    def __init__(self, now: float, *, live: bool) -> None:
         self.allowance = math.inf
         """IP bits a second."""
         self.congested = False
+        self._live = live
         self._own_loss = self._own_queue = 0.0
-        self._trial: tuple[_Load, float] | None = None
-        self._calm_steps = self._doubts = 0
+        self._history: deque[Load] = deque(maxlen=12)
+        self._trial: tuple[Load, float] | None = None
+        self._calm = self._doubts = self._at_floor = 0
+        self._appeal_after = _FIRST_APPEAL
         self._trusted_until = now
         self._restart(now, 0, _SETTLE)
 
@@ -44,7 +59,7 @@ class Restraint:
         self._queues: list[float] = []
 
     def add(self, recent: Counts, least_delay: float, now: float) -> None:
-        if now >= self._measure_from and len(self._queues) < 1000:
+        if now >= self._measure_from and len(self._queues) < _MOST_QUEUE_SAMPLES:
             self._counts.add(recent.total, recent.lost)
             self._queues.append(least_delay)
 
@@ -59,10 +74,13 @@ class Restraint:
         dispersion: float,
     ) -> None:
         """`floor` is the rate that cannot be cut, and `hurting` whether loss is doing any harm."""
+        full = len(self._queues) == _MOST_QUEUE_SAMPLES
         if now < self._measure_from + _MEASURE or self._counts.total < _ENOUGH_DATAGRAMS:
+            if full:
+                self._restart(now, wire_bytes, 0.0)
             return
-        load = _Load(
-            rate=8 * (wire_bytes - self._bytes_before) / (now - self._began),
+        load = Load(
+            rate=max(8 * (wire_bytes - self._bytes_before) / (now - self._began), 1.0),
             loss=self._counts.share,
             error=self._counts.error(dispersion),
             queue=sorted(self._queues)[len(self._queues) // 2],
@@ -74,43 +92,65 @@ class Restraint:
             self._ease(load)
         elif now >= self._trusted_until:
             self._cut(load, floor)
-        self._restart(now, wire_bytes, _SETTLE + rtt if self.allowance < before else 0.0)
+        self._history.append(load)
+        abrupt = not 0.97 * before < self.allowance < 1.15 * before and self.allowance < math.inf
+        self._restart(now, wire_bytes, _SETTLE + rtt if abrupt else 0.0)
 
-    def _is_suspicious(self, load: _Load, hurting: bool) -> bool:
-        queueing = load.queue > self._own_queue + _QUEUE and (hurting or load.loss > 0.01)
-        return queueing or (hurting and load.loss - 2 * load.error > self._own_loss + _EXCESS_LOSS)
+    def _is_suspicious(self, load: Load, hurting: bool) -> bool:
+        if load.queue > self._own_queue + _QUEUE and (not self._live or load.loss > 0.01):
+            return True
+        least_loss = load.loss - 2 * load.error
+        if not hurting or least_loss < self._own_loss + _EXCESS_LOSS:
+            return False
+        if not self._live or self.congested or least_loss > _COLLAPSE:
+            return True
+        return any(
+            load.loss - lighter.loss
+            > max(0.5 * load.explained_by_bottleneck(lighter), 4 * (load.error + lighter.error))
+            for lighter in self._history
+            if lighter.rate < 0.9 * load.rate
+        )
 
-    def _cut(self, load: _Load, floor: float) -> None:
-        self._calm_steps = 0
+    def _cut(self, load: Load, floor: float) -> None:
+        self._calm = 0
         allowance = max(floor, 0.9 * load.rate * (1 - load.loss))
-        if allowance < 0.97 * load.rate:
-            self._trial = (load, self.allowance)
-        self.allowance = allowance
-
-    def _judge(self, load: _Load, before: _Load, old_allowance: float, now: float) -> None:
-        self._trial = None
-        relief = before.loss - load.loss
-        expected = min(before.loss, (1 - load.rate / before.rate) * (1 - before.loss))
-        error = math.hypot(before.error, load.error)
-        less_queue = before.queue - load.queue > max(_QUEUE, before.queue / 4)
-        if relief > max(0.4 * expected, 2 * error) or less_queue:
-            self.congested, self._doubts = True, 0
-            self._own_loss = min(self._own_loss, load.loss)
-            self._own_queue = 0.0
+        if allowance < 0.95 * load.rate:
+            self._trial, self.allowance = (load, self.allowance), allowance
             return
+        # With nothing left to cut, only a rise can show whether the verdict still holds.
+        self._at_floor += 1
+        appeal = self._at_floor >= self._appeal_after
+        self.allowance = 1.25 * floor if appeal else allowance
+
+    def _judge(self, load: Load, before: Load, old_allowance: float, now: float) -> None:
+        appealed = self._at_floor >= self._appeal_after
+        self._trial, self._at_floor = None, 0
+        relief, error = before.loss - load.loss, math.hypot(before.error, load.error)
+        expected = min(before.loss, before.explained_by_bottleneck(load))
+        less_queue = before.queue - load.queue > max(_QUEUE, before.queue / 4)
+        # With a standing queue as a second witness, less proof will do.
+        proof = 1.0 if before.queue > self._own_queue + _QUEUE else 2.5
+        if relief > max(0.3 * expected, proof * error) or less_queue:
+            self.congested, self._doubts = True, 0
+            self._own_loss, self._own_queue = min(self._own_loss, load.loss), 0.0
+            self._appeal_after = min(self._appeal_after * (1 + appealed), _LAST_APPEAL)
+            return
+        self.congested &= not appealed
+        self.allowance = old_allowance if self.congested else math.inf
         self._doubts += 1
-        if relief + 2 * error > 0.6 * expected and self._doubts <= _DOUBTS:
+        if relief + 2 * error > 0.6 * expected and self._doubts <= _DOUBTS and proof == 1.0:
             # The result could be either, so the next cut starts from a little higher.
             self.allowance = min(old_allowance, 1.2 * before.rate)
             return
-        self.allowance = old_allowance
         self._own_loss, self._own_queue = max(load.loss, before.loss), load.queue
         self._trusted_until, self._doubts = now + _ACQUITTAL, 0
 
-    def _ease(self, load: _Load) -> None:
-        self._own_loss -= max(0.0, self._own_loss - load.loss) / 20
+    def _ease(self, load: Load) -> None:
+        self._own_loss -= max(0.0, self._own_loss - load.loss) / 50
         self._own_queue = min(self._own_queue, load.queue + _QUEUE)
-        self._calm_steps += 1
-        self.allowance *= 1 + min(0.01 * self._calm_steps, 0.25)
-        if self.allowance > 1.5 * load.rate:
+        self._calm += 1
+        self._at_floor = 0
+        self.allowance *= 1 + min(0.01 * self._calm, 0.14)
+        if not self.congested or self.allowance > 1.5 * load.rate:
             self.allowance, self.congested = math.inf, False
+            self._appeal_after = _FIRST_APPEAL

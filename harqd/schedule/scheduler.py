@@ -17,6 +17,8 @@ from harqd.schedule.traffic import TrafficEstimator
 
 ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""
+_REST_A_STEP = 0.01
+"""After a search, seconds for each of its steps during which only a large change starts another."""
 _LASTING = 2.0
 """Seconds that a target must be out of reach before that is reported."""
 
@@ -25,16 +27,18 @@ def _apart(a: float, b: float, share: float, floor: float = 0.0) -> bool:
     return a != b and not abs(a - b) <= share * min(a, b) + floor
 
 
-def differs(old: Problem, new: Problem) -> bool:
+def differs(old: Problem, new: Problem, k: int, leeway: float) -> bool:
     """Whether enough has changed to be worth the cost of planning again."""
     (traffic, was, goal), (input_now, now, goal_now) = old, new
-    slack = 0.0005 + 0.02 * (goal.deadline or 1.0)
+    slack = leeway * (0.0005 + 0.02 * (goal.deadline or 1.0))
+    # A long block averages out chance, so a small error in the loss counts for more.
+    loss_step = min(0.08 * was.loss, 0.15 * math.sqrt(was.loss / k)) + goal.target / 10
     return (
-        any(_apart(a, b, 0.12) for a, b in zip(traffic, input_now, strict=True))
-        or _apart(was.loss, now.loss, 0.07, goal.target / 10)
-        or _apart(was.burst, now.burst, 0.3)
-        or _apart(was.receivers, now.receivers, 0.2)
-        or _apart(was.feedback_loss, now.feedback_loss, 0.5, 0.015)
+        any(_apart(a, b, 0.12 * leeway) for a, b in zip(traffic, input_now, strict=True))
+        or not -1.5 * leeway * loss_step <= now.loss - was.loss <= leeway * loss_step
+        or _apart(was.burst, now.burst, leeway * (0.2 if now.burst > was.burst else 0.4))
+        or _apart(was.receivers, now.receivers, 0.2 * leeway)
+        or _apart(was.feedback_loss, now.feedback_loss, 0.5 * leeway, 0.015)
         or (was.feedback_loss < 1) != (now.feedback_loss < 1)
         or _apart(was.multiply_time, now.multiply_time, 0.3, 1e-7)
         or _apart(timing.round_trip(old), timing.round_trip(new), 0.0, slack)
@@ -49,13 +53,14 @@ class Scheduler:
         self.group = GroupEstimator(assumed, now)
         self.input = TrafficEstimator(guess)
         self.caution = Caution(goal.target, now)
-        self.restraint = Restraint(now)
+        self.restraint = Restraint(now, live=goal.deadline is not None)
         self.on_plan: Callable[[], None] = lambda: None
         self.on_advice: Callable[[Advice], None] = lambda advice: None
         self.on_hopeless: Callable[[Path], None] = lambda path: None
         self._goal = goal
         self._job: Steps[None] | None = None
-        self._now = now
+        self._now = self._planned_at = now
+        self._steps = 0
         self._infeasible_since = math.inf
         self._advised = False
         self._planned_for = [self.problem([])] * 2
@@ -95,14 +100,17 @@ class Scheduler:
             self.caution.restart(now)
         if self._job:
             return
-        problems = self._problems()
-        if any(map(differs, self._planned_for, problems)):
+        leeway = 2.5 if now < self._planned_at + _REST_A_STEP * self._steps else 1.0
+        pairs = zip(self._planned_for, self._problems(), strict=True)
+        if any(differs(old, new, plan.scheme.k, leeway) for old, new in pairs):
+            self._planned_at, self._steps = now, 0
             self._job = self._replan()
         elif now - self._infeasible_since > _LASTING and not self._advised:
             self._job = self._advise()
 
     def work(self) -> None:
         """One short step of whatever is being worked out."""
+        self._steps += 1
         if self._job and next(self._job, True):
             self._job = None
 

@@ -53,12 +53,14 @@ class ShareTracker:
         high = expected + counts.error(dispersion)
         aged = min(elapsed / _MEMORY_SECONDS, total / (_MEMORY_SAMPLES * dispersion))
         counts.add(total, lost, math.exp(-aged))
+        # One very long fade is not as rare as the variance alone would make it.
+        spread = 2 * dispersion - 1
         for watch, seconds in zip(self._watches, _WATCH_SECONDS, strict=True):
             watch.add(total, lost, math.exp(-elapsed / seconds))
             if watch.lost > high * watch.total:
-                changed = watch.surprise(high, dispersion) > _RISE
+                changed = watch.surprise(high, spread) > _RISE
             else:
-                changed = watch.surprise(expected, dispersion) < -_FALL
+                changed = watch.surprise(expected, spread) < -_FALL
             if changed:
                 # The watch itself straddles the change, unless the last sample alone is too small.
                 self.counts = Counts(total, lost) if total >= 200 * dispersion else replace(watch)
