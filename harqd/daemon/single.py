@@ -5,8 +5,10 @@ from collections.abc import AsyncIterator
 
 import trio
 
+from harqd.daemon.exporter import Exporter
 from harqd.daemon.process import favour_streams, flush_logs
 from harqd.daemon.progress import show_progress
+from harqd.daemon.states import Standing, State
 from harqd.daemon.stream import Stream
 from harqd.settings.errors import HarqdError
 from harqd.settings.streams import Address, RecvSettings, SendSettings
@@ -33,14 +35,19 @@ def run_single(settings: SendSettings | RecvSettings, metrics: Address | None) -
 
 async def _main(settings: SendSettings | RecvSettings, metrics: Address | None) -> int | HarqdError:
     failure = None
+    stream: Stream
     with (
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals,
+        Exporter(
+            metrics, lambda: [Standing(stream.name, State.RUNNING, settings, stream)]
+        ) as exporter,
         make_stream(settings) as stream,
     ):
         favour_streams()
         async with trio.open_nursery() as nursery:
             running = trio.CancelScope()
             nursery.start_soon(_stop_on_signal, signals, running, stream)
+            nursery.start_soon(exporter.serve)
             nursery.start_soon(flush_logs)
             nursery.start_soon(show_progress, stream)
             try:

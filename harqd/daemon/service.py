@@ -1,0 +1,171 @@
+"""Runs every stream of a settings file in one process, for `harqd run`."""
+
+import gc
+import signal
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import structlog
+import trio
+
+from harqd.daemon import notify
+from harqd.daemon.exporter import Exporter
+from harqd.daemon.job import Job
+from harqd.daemon.logs import configure_logging
+from harqd.daemon.process import favour_streams, flush_logs
+from harqd.daemon.recipes import Recipe, Setup, load_setup
+from harqd.daemon.states import State
+from harqd.native.pump import clock
+from harqd.settings.errors import HarqdError
+from harqd.settings.streams import Address
+
+_STATUS_INTERVAL = 2.0
+_LONGEST_QUIET = 2.0
+"""Seconds; even an idle data path comes round well within this."""
+_MOST_NAMES = 4
+
+
+def run_service(path: Path, setup: Setup) -> int:
+    """Returns the exit status."""
+    configure_logging(setup.daemon.log_level, setup.daemon.log_format)
+    return trio.run(_Service(path, setup.daemon.metrics).run, setup.recipes)
+
+
+class _Service:
+    def __init__(self, path: Path, metrics: Address | None) -> None:
+        self._path = path
+        self._log = structlog.get_logger()
+        self._jobs: dict[str, Job] = {}
+        self._exporter = Exporter(metrics, lambda: [job.standing for job in self._jobs.values()])
+        self._news = trio.Event()
+        self._reload_wanted = self._stopping = False
+        self._refusal = ""
+
+    async def run(self, recipes: dict[str, Recipe]) -> int:
+        with (
+            trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
+            self._exporter,
+        ):
+            favour_streams()
+            async with trio.open_nursery() as self._nursery:
+                self._nursery.start_soon(self._obey, signals)
+                self._nursery.start_soon(self._exporter.serve)
+                self._nursery.start_soon(flush_logs)
+                if period := notify.watchdog_period():
+                    self._nursery.start_soon(self._feed_watchdog, period)
+                await self._apply(recipes)
+                self._say_ready()
+                await self._supervise()
+                self._nursery.cancel_scope.cancel()
+        return 0 if self._stopping else max(job.exit_status for job in self._jobs.values())
+
+    async def _obey(self, signals: AsyncIterator[int]) -> None:
+        async for number in signals:
+            if number == signal.SIGHUP:
+                self._reload_wanted = True
+            elif self._stopping:
+                for job in self._jobs.values():
+                    job.abort()
+            else:
+                self._stopping = True
+                notify.stopping()
+                for job in self._jobs.values():
+                    job.stop()
+            self._news.set()
+
+    async def _supervise(self) -> None:
+        """Returns once every stream is over."""
+        told = self._status_line()
+        while not all(job.over.is_set() for job in self._jobs.values()):
+            if self._reload_wanted and not self._stopping:
+                self._reload_wanted = False
+                notify.reloading()
+                await self._reload()
+                self._say_ready()
+                continue
+            if (line := self._status_line()) != told and not self._stopping:
+                notify.status(told := line)
+            self._news = trio.Event()
+            with trio.move_on_after(_STATUS_INTERVAL):
+                await self._news.wait()
+
+    def _say_ready(self) -> None:
+        if not self._stopping:
+            notify.ready(self._status_line())
+
+    async def _reload(self) -> None:
+        try:
+            setup = load_setup(self._path)
+            self._exporter.listen(setup.daemon.metrics)
+        except HarqdError as error:
+            self._refusal = str(error)
+            self._log.error("the reload is refused, and nothing has changed", reason=str(error))
+            return
+        self._refusal = ""
+        configure_logging(setup.daemon.log_level, setup.daemon.log_format)
+        before = dict(self._jobs)
+        await self._apply(setup.recipes)
+        after = self._jobs
+        changes = {
+            "added": [name for name in after if name not in before],
+            "changed": [name for name, job in after.items() if before.get(name, job) is not job],
+            "removed": [name for name in before if name not in after],
+        }
+        self._log.info("reloaded", **{what: ", ".join(who) for what, who in changes.items() if who})
+        del before
+        gc.collect()  # a stream's buffers are in C, where the collector does not feel their weight
+
+    async def _apply(self, recipes: dict[str, Recipe]) -> None:
+        """The old streams end before the new begin, which may want their ports and files."""
+        outdated = [job for job in self._jobs.values() if _is_outdated(job, recipes.get(job.name))]
+        for job in outdated:
+            job.stop()
+        for job in outdated:
+            await job.over.wait()
+        if self._stopping:
+            return
+        kept = {name: job for name, job in self._jobs.items() if job not in outdated}
+        self._jobs = {
+            name: kept.get(name) or self._start(Job(name, recipe))
+            for name, recipe in recipes.items()
+        }
+        for job in self._jobs.values():
+            await job.tried.wait()
+
+    def _start(self, job: Job) -> Job:
+        async def run() -> None:
+            await job.run()
+            self._news.set()
+
+        self._nursery.start_soon(run)
+        return job
+
+    def _status_line(self) -> str:
+        parts = []
+        for state in State:
+            if names := [name for name, job in self._jobs.items() if job.state is state]:
+                listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} streams"
+                parts.append(f"{state}: {listed}")
+        if self._refusal:
+            parts.append(f"reload refused: {self._refusal}")
+        return "; ".join(parts)
+
+    async def _feed_watchdog(self, period: float) -> None:
+        while True:
+            since = clock() - max(period / 2, _LONGEST_QUIET)
+            stuck = [
+                job.stream
+                for job in self._jobs.values()
+                if job.state is State.RUNNING and job.stream and job.stream.alive_at < since
+            ]
+            for stream in stuck:
+                stream.log.error("the stream is stuck, so the watchdog is not being fed")
+            if not stuck:
+                notify.alive()
+            await trio.sleep(period / 4)
+
+
+def _is_outdated(job: Job, recipe: Recipe | None) -> bool:
+    if recipe and job.state is State.FINISHED:
+        return recipe.settings != job.recipe.settings  # a new key is no reason to do it all again
+    return recipe != job.recipe
