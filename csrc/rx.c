@@ -204,6 +204,10 @@ static bool same_address(const hq_address *a, const hq_address *b) {
 
 static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_address *from,
                                    hq_time now) {
+    // A gap that our own socket made is not the path's loss. It does tell a transfer to slow down.
+    uint64_t overflows = rx->state.dropped[HQ_DROP_SOCKET_OVERFLOW];
+    if (overflows != rx->overflows && hq_rx_is_live(rx)) rx->meter.counting = false;
+    rx->overflows = overflows;
     hq_arrival arrival = hq_meter_count(&rx->meter, hq_number(datagram.bytes), now);
     if (!same_address(from, &rx->state.peer)) rx->state.peer_bytes = 0;
     rx->state.peer = *from;

@@ -39,6 +39,7 @@ struct hq_rx {
     uint8_t announcement[HQ_RX_ANNOUNCEMENT];
 
     hq_meter meter;
+    uint64_t overflows; // as of the sender's last datagram
     hq_needs needs;
     hq_replay replay;
     hq_letter letters[HQ_RX_LETTERS];
