@@ -3,6 +3,7 @@
 import os
 import socket
 import stat
+import sys
 from typing import NamedTuple
 
 from harqd.daemon import interfaces, sockets
@@ -12,6 +13,7 @@ from harqd.settings.streams import Address, Endpoint
 
 
 class Input(NamedTuple):
+    name: str
     fd: int
     """The caller closes it."""
     kind: PortKind
@@ -21,8 +23,10 @@ class Input(NamedTuple):
 
 def open_input(endpoint: Endpoint) -> Input:
     if isinstance(endpoint, Address):
-        return Input(_listen(endpoint).detach(), PortKind.UDP)
-    name = "standard input" if endpoint == "-" else endpoint
+        return Input(f"udp://{endpoint}", _listen(endpoint).detach(), PortKind.UDP)
+    name = "standard input" if endpoint == "-" else str(endpoint)
+    if endpoint == "-" and not sys.__stdin__:  # descriptor 0 is then one of our own
+        raise Failure(f"cannot read {name}: it is closed")
     try:
         # Without O_NONBLOCK, opening a named pipe would wait for its writer.
         fd = os.dup(0) if endpoint == "-" else os.open(endpoint, os.O_RDONLY | os.O_NONBLOCK)
@@ -33,8 +37,8 @@ def open_input(endpoint: Endpoint) -> Input:
         os.close(fd)
         raise Failure(f"cannot read {name}: it is a directory")
     if not stat.S_ISREG(status.st_mode):
-        return Input(fd, PortKind.BYTES)
-    return Input(fd, PortKind.BYTES, status.st_size - os.lseek(fd, 0, os.SEEK_CUR))
+        return Input(name, fd, PortKind.BYTES)
+    return Input(name, fd, PortKind.BYTES, status.st_size - os.lseek(fd, 0, os.SEEK_CUR))
 
 
 def _listen(address: Address) -> socket.socket:

@@ -8,7 +8,7 @@ from ipaddress import ip_address
 from typing import NamedTuple
 
 _GET_FLAGS, _GET_ADDRESS, _GET_MTU = 0x8913, 0x8915, 0x8921
-_UP, _LOOPBACK = 0x1, 0x8
+_RUNNING, _LOOPBACK = 0x40, 0x8
 _GET_ROUTE, _ROUTE_REPLY, _DESTINATION, _OUT_INTERFACE = 26, 24, 1, 4
 _NETLINK_HEADER = struct.Struct("=IHHII")
 _ROUTE_HEADER = struct.Struct("=8BI")
@@ -19,6 +19,7 @@ class Interface(NamedTuple):
     name: str
     number: int
     up: bool
+    """Not without a carrier, as when Wi-Fi has lost its access point."""
     loopback: bool
     mtu: int
     ipv4: bytes
@@ -40,7 +41,7 @@ def find(name: str) -> Interface | None:
             number = socket.if_nametoindex(name)
         except OSError:
             return None
-    return Interface(name, number, bool(flags & _UP), bool(flags & _LOOPBACK), mtu, ipv4)
+    return Interface(name, number, bool(flags & _RUNNING), bool(flags & _LOOPBACK), mtu, ipv4)
 
 
 def every() -> list[Interface]:
@@ -71,10 +72,15 @@ def routed_to(host: str) -> Interface | None:
     return None
 
 
-def choose(name: str | None, host: str) -> Interface | None:
-    """The named interface, or else the routed one, or else the only one; None unless it is up."""
+def choose(name: str | None, host: str, last_used: str | None = None) -> Interface | None:
+    """The named interface, or else the routed one, or else the only one; None unless it is up.
+
+    Only a route moves a stream off `last_used`, so that a fault cannot put it on another network.
+    """
     chosen = find(name) if name else routed_to(host)
-    if not chosen and not name:
+    if not chosen and not name and last_used:
+        chosen = find(last_used)
+    elif not chosen and not name:
         interfaces = every()
         candidates = [each for each in interfaces if each.up and not each.loopback]
         candidates = interfaces if len(interfaces) == 1 else candidates

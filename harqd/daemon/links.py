@@ -20,7 +20,8 @@ class _Link:
         self.socket: socket.socket | None = None
         self._wanted = wanted
         self._log = log
-        self._waiting = False
+        self._last_used: str | None = None
+        self.waiting = False
 
     @property
     def fd(self) -> int:
@@ -31,10 +32,17 @@ class _Link:
             self.socket.close()
             self.socket = None
 
+    def _choose(self, place: sockets.Place) -> Interface | None:
+        return interfaces.choose(self._wanted, place.host, self._last_used)
+
+    def _use(self, interface: Interface | None) -> None:
+        self.interface, self.waiting = interface, False
+        self._last_used = interface.name if interface else None
+
     def _wait(self, place: sockets.Place) -> None:
         self.interface = None
-        if not self._waiting:
-            self._waiting = True
+        if not self.waiting:
+            self.waiting = True
             event = "waiting for the interface"
             if not self._wanted:
                 event = "waiting for a route or an address; --interface names the way"
@@ -70,7 +78,9 @@ class SendLink(_Link):
         """Returns whether the interface changed."""
         assert self.socket
         first = self._places[0]
-        interface = interfaces.choose(self._wanted, first.host)
+        # One unicast host with no route must not hold up the others.
+        leading = [first] if first.is_multicast else self._places
+        interface = next(filter(None, map(self._choose, leading)), None)
         if interface and interface == self.interface:
             return False
         if not interface or (
@@ -80,7 +90,7 @@ class SendLink(_Link):
             return False
         if self._wanted and not first.is_multicast:
             sockets.bind_to_device(self.socket, interface)
-        self.interface, self._waiting = interface, False
+        self._use(interface)
         self._log.info("sending", to=",".join(map(str, self._places)), interface=interface.name)
         return True
 
@@ -99,7 +109,7 @@ class RecvLink(_Link):
         """Returns whether the socket changed."""
         interface = None
         if self.place.is_multicast or self._wanted:
-            interface = interfaces.choose(self._wanted, self.place.host)
+            interface = self._choose(self.place)
             if not interface:
                 self._wait(self.place)
                 return False
@@ -118,7 +128,7 @@ class RecvLink(_Link):
             self.close()
             self._wait(self.place)
             return True
-        self.interface, self._waiting = interface, False
+        self._use(interface)
         named = {"interface": interface.name} if interface else {}
         self._log.info("listening", address=str(self.place), **named)
         return True

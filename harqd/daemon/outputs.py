@@ -4,6 +4,7 @@ import errno
 import fcntl
 import os
 import stat
+import sys
 import termios
 import threading
 import time
@@ -28,6 +29,7 @@ class Output:
         self.name, self.fd, self.kind, self.peer = name, fd, kind, peer
         self.error = 0
         """An errno that the pump cannot see."""
+        self.is_terminal = False
 
     def go_live(self) -> None:
         """The stream has a deadline, so it will never be whole or incomplete."""
@@ -55,6 +57,7 @@ class _Spooled(Output):
     def __init__(self, name: str, target: int) -> None:
         source, fd = os.pipe()
         super().__init__(name, fd, PortKind.BYTES)
+        self.is_terminal = os.isatty(target)
         os.set_blocking(fd, False)
         with suppress(OSError):
             fcntl.fcntl(fd, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
@@ -153,6 +156,8 @@ def _is_null(status: os.stat_result) -> bool:
 
 
 def _open_stdout(name: str) -> Output:
+    if not sys.__stdout__:  # descriptor 1 is then one of our own
+        raise OSError(errno.EBADF, "it is closed")
     status = os.fstat(1)
     if stat.S_ISFIFO(status.st_mode) or _is_null(status):
         # Opened afresh, since O_NONBLOCK on a copy would affect every process that shares it.

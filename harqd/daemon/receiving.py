@@ -9,9 +9,9 @@ from structlog.typing import FilteringBoundLogger
 from harqd.daemon import sockets
 from harqd.daemon.links import RecvLink
 from harqd.daemon.outputs import Output, open_output
-from harqd.daemon.stream import EXIT_INCOMPLETE, HOUSEKEEPING, Stream, random_seed
+from harqd.daemon.stream import EXIT_INCOMPLETE, HOUSEKEEPING, LINK_RETRY, Stream, random_seed
 from harqd.daemon.troubles import Troubles
-from harqd.native.core import MICROSECOND, to_alarm
+from harqd.native.core import MICROSECOND, Drop, to_alarm
 from harqd.native.pump import Port, PortKind, RecvPump, clock
 from harqd.protocol.receiver import Phase, Receiver
 from harqd.schedule.costs import measure_profile
@@ -57,6 +57,7 @@ class RecvStream(Stream):
         self._outputs: list[tuple[Output, Port]] = []
         self._troubles = Troubles(self.receiver.rx.state.dropped, self.log)
         self._silent = self._gone_live = False
+        self._listening_since = self.began
 
     def _open(self) -> None:
         self._link = RecvLink(self.settings, self.log)
@@ -116,8 +117,8 @@ class RecvStream(Stream):
             elif receiver.rx.state.ended and self._ends_with_input and receiver.input_ended:
                 return
             if now >= housekeeping_at:
-                housekeeping_at = now + (HOUSEKEEPING if self._link.socket else 0.0)
                 self._refresh_link()
+                housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
                 self._troubles.review()
                 self._check_outputs()
                 self._check_silence(now)
@@ -168,8 +169,10 @@ class RecvStream(Stream):
             output.error = port.error = 0
 
     def _check_silence(self, now: float) -> None:
-        heard_at = max(self.receiver.rx.state.heard_at * MICROSECOND, self.began)
-        silent = now - heard_at > SILENCE and bool(self._link.socket)
+        if self._link.waiting:
+            self._listening_since, self._silent = now, False
+        heard_at = max(self.receiver.rx.state.heard_at * MICROSECOND, self._listening_since)
+        silent = now - heard_at > SILENCE
         if silent and not self._silent:
             where = self._link.interface.name if self._link.interface else "any"
             causes = "the sender's --to, the firewall, the key"
@@ -179,12 +182,14 @@ class RecvStream(Stream):
             self.log.warning(
                 "nothing is arriving", address=str(self._link.place), interface=where, check=causes
             )
-        elif self._silent and not silent and self._link.socket:
+        elif self._silent and not silent:
             self.log.info("packets are arriving")
         self._silent = silent
 
     def progress(self) -> tuple[int, int | None] | None:
-        return None if self.receiver.live else (self.receiver.rx.state.delivered_bytes, None)
+        if self.receiver.live or any(output.is_terminal for output, _ in self._outputs):
+            return None
+        return self.receiver.rx.state.delivered_bytes, None
 
     def summary(self) -> dict[str, object]:
         state = self.receiver.rx.state
@@ -194,6 +199,11 @@ class RecvStream(Stream):
             "repaired": state.recovered,
             "lost": state.lost,
         }
+        if state.link.datagrams:
+            summary["network_loss"] = format_share(state.link.lost / state.link.datagrams)
+        for reason in (Drop.SOCKET_OVERFLOW, Drop.OUTPUT_SLOW, Drop.OUTPUT_FAILED):
+            if state.dropped[reason]:
+                summary[reason.name.lower()] = state.dropped[reason]
         if self.receiver.live and state.delivered:
             missed = (state.lost + state.late) / (state.delivered + state.lost)
             delay = state.delay_sum * MICROSECOND / state.delivered

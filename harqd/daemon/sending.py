@@ -8,7 +8,7 @@ from structlog.typing import FilteringBoundLogger
 
 from harqd.daemon.inputs import Input, open_input
 from harqd.daemon.links import SendLink
-from harqd.daemon.stream import EXIT_INCOMPLETE, HOUSEKEEPING, Stream, random_seed
+from harqd.daemon.stream import EXIT_INCOMPLETE, HOUSEKEEPING, LINK_RETRY, Stream, random_seed
 from harqd.daemon.troubles import Troubles
 from harqd.native.core import Drop
 from harqd.native.pump import PortKind, SendPorts, SendPump, clock
@@ -35,21 +35,23 @@ class SendStream(Stream):
         self.sender: Sender | None = None
         """None until there is an interface, whose MTU it needs."""
         self._messages = messages
+        self._failure: str | None = None
         self._profile = resolve_profile(settings.profile)
         self._began = clock()
 
     def _open(self) -> None:
         if self._messages:
-            self._input = Input(self._messages.fileno(), PortKind.MESSAGES)
+            self._input = Input("the program", self._messages.fileno(), PortKind.MESSAGES)
         else:
             self._input = open_input(self.settings.input)
             self._resources.callback(os.close, self._input.fd)
+        self._typed = os.isatty(self._input.fd)
         self._link = SendLink(self.settings, self.log)
         self._resources.callback(self._link.close)
 
     def _run(self) -> None:
         while not self._link.refresh():
-            self._pause(0.25)
+            self._pause(LINK_RETRY)
             if self._stopping:
                 self.exit_status = 0 if self.settings.deadline else EXIT_INCOMPLETE
                 return
@@ -68,6 +70,8 @@ class SendStream(Stream):
             self.log.info("no deadline, so every byte will be delivered", max_rate=rate)
         if settings.wait_for:
             self.log.info("waiting for receivers", wanted=settings.wait_for)
+        if self._typed:
+            self.log.info("sending what you type; Ctrl-D ends it, and --input names another source")
         self._pump(sender)
         if sender.incomplete or (settings.deadline is None and not sender.finished):
             self.exit_status = EXIT_INCOMPLETE
@@ -85,7 +89,7 @@ class SendStream(Stream):
         while not sender.finished and not self._aborting:
             ports.input.fd = self._input.fd if sender.accepts_input else -1
             now = self.alive_at = pump.run()
-            if (self._stopping or ports.input.error) and not stopped:
+            if (self._stopping or self._failure or ports.input.error) and not stopped:
                 stopped = True
                 sender.stop(now)
             elif reading and ports.input.finished:
@@ -96,15 +100,18 @@ class SendStream(Stream):
             if sender.notices:
                 self._log_notices(sender.notices)
             if now >= housekeeping_at:
-                housekeeping_at = now + (HOUSEKEEPING if self._link.interface else 0.0)
                 if self._link.refresh():
                     pump.set_destinations(self._link.destinations)
+                    ports.network_error = 0
+                housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
                 troubles.review()
                 self._explain_refusal(ports, sender)
         troubles.review()
         self._explain_refusal(ports, sender)
         if ports.input.error:
-            raise Failure(f"cannot read {self.settings.input}: {os.strerror(ports.input.error)}")
+            raise Failure(f"cannot read {self._input.name}: {os.strerror(ports.input.error)}")
+        if self._failure:
+            raise Failure(self._failure)
 
     def _explain_refusal(self, ports: SendPorts, sender: Sender) -> None:
         error, ports.network_error = ports.network_error, 0
@@ -112,14 +119,15 @@ class SendStream(Stream):
             interface = self._link.interface
             remedy = f"--mtu {ports.path_mtu or (interface.mtu if interface else 1280)}"
             if self.settings.deadline is None:
-                raise Failure(f"datagrams are too long for the path; use {remedy}")
-            self.log.warning("datagrams are too long for the path", would_fit=remedy)
+                self._failure = f"datagrams are too long for the path; use {remedy}"
+            else:
+                self.log.warning("datagrams are too long for the path", would_fit=remedy)
         elif error not in (0, errno.EAGAIN, errno.ENOBUFS) and self._link.interface:
             total = sender.tx.state.dropped[Drop.SEND_FAILED]
             self.log.warning("cannot send", reason=os.strerror(error), total=total)
 
     def progress(self) -> tuple[int, int | None] | None:
-        if not self.sender or self.settings.deadline is not None:
+        if not self.sender or self.settings.deadline is not None or self._typed:
             return None
         return self.sender.tx.state.source_bytes, self._input.size
 

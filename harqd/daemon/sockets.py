@@ -15,7 +15,8 @@ from harqd.settings.streams import Address
 
 BUFFER_BYTES = 4 << 20
 
-_RECEIVE_BUFFER_FORCE = 33
+_FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
+"""With CAP_NET_ADMIN, these set a buffer past its sysctl."""
 _NEVER_FRAGMENT = 2
 
 
@@ -86,11 +87,11 @@ def open_socket(family: socket.AddressFamily, dscp: int | None = None) -> socket
     except OSError as error:
         raise Failure(f"cannot open a socket: {error.strerror}") from None
     prepare_socket(sock.fileno())
-    sock.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, BUFFER_BYTES)
-    try:
-        sock.setsockopt(socket.SOL_SOCKET, _RECEIVE_BUFFER_FORCE, BUFFER_BYTES)
-    except PermissionError:
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BUFFER_BYTES)
+    for capped, forced in _FORCED.items():
+        try:
+            sock.setsockopt(socket.SOL_SOCKET, forced, BUFFER_BYTES)
+        except PermissionError:
+            sock.setsockopt(socket.SOL_SOCKET, capped, BUFFER_BYTES)
     if dscp is not None:
         options = _OPTIONS[family]
         sock.setsockopt(options.level, options.traffic_class, dscp << 2)

@@ -21,6 +21,7 @@ from harqd.settings.keys import read_key
 from harqd.settings.streams import StreamSettings
 
 HOUSEKEEPING = 1.0
+LINK_RETRY = 0.1
 EXIT_INCOMPLETE = 3
 
 

@@ -13,7 +13,7 @@ _EXPLANATIONS = {
     Drop.KEY_NEEDED: "dropping encrypted datagrams; this end is missing --key-file",
     Drop.WRONG_KEY: "dropping datagrams sealed with a wrong key, or altered on the way",
     Drop.MEMORY_FULL: "dropping datagrams at the memory cap; lower the rate or the deadline",
-    Drop.RATE_LIMIT: "dropping input that cannot be sent in time; see --max-rate",
+    Drop.RATE_LIMIT: "dropping input that cannot be sent in time; check --max-rate and the CPU",
     Drop.SOCKET_OVERFLOW: "the socket buffer overflowed; raise the sysctl net.core.rmem_max",
     Drop.SEND_BUFFER_FULL: (
         "no buffer space to send; lower --max-rate, or raise the sysctl net.core.wmem_max"
