@@ -63,9 +63,11 @@ class CodingTimes:
         )
         self._slowdown = max(1.0, problem.network.multiply_time / profile.multiply_time)
 
-    def encode(self, rows: float) -> float:
-        return min(rows, 1.0) * self._first + max(rows - 1.0, 0.0) * self._later
+    def encode(self, rows: float, first_used: float = 1.0) -> float:
+        """For a mean number of rows, given the chance that the first row is among them."""
+        first = min(rows, first_used)
+        return first * self._first + (rows - first) * self._later
 
-    def decode(self, lost: float) -> float:
+    def decode(self, lost: float, first_used: float = 1.0) -> float:
         """Each lost source costs about one row."""
-        return self.encode(lost) * self._slowdown
+        return self.encode(lost, first_used) * self._slowdown

@@ -24,6 +24,9 @@ TRANSFER_ROUNDS = 8
 TRANSFER_COLLECT = 1.0
 BOOSTS = (0.0, 1.0, 2.0, 3.0, 5.0)
 MAX_PARITY = 500
+_DECISION_MULTIPLIES = 80
+"""Python's work for a block or a request is assumed to last as long as this many multiplies."""
+_DECISION_LOAD = 0.12
 _SAMPLED_LENGTHS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 56, 64, 72, 80, 96, 112, 120,
                     160, 200)  # fmt: skip
 
@@ -33,8 +36,16 @@ def request_budget(problem: Problem) -> float:
     return max(45 + 400 / problem.network.receivers, 0.03 * problem.traffic.rate)
 
 
+def decision_budget(problem: Problem) -> float:
+    """Blocks and requests a second. Short blocks code cheaply, but would swamp a slow CPU."""
+    return _DECISION_LOAD / (_DECISION_MULTIPLIES * problem.goal.profile.multiply_time)
+
+
 def _score(plan: Plan) -> float:
-    chatter = max(0.0, plan.requests / request_budget(plan.problem) - 1)
+    problem = plan.problem
+    decisions = problem.traffic.rate / plan.scheme.k + plan.requests
+    chatter = max(0.0, plan.requests / request_budget(problem) - 1)
+    chatter += max(0.0, decisions / decision_budget(problem) - 1)
     # A spare round costs next to nothing, and covers a rise in loss until it has been measured.
     return plan.cost * (1 + 0.1 * chatter - 0.004 * min(plan.scheme.rounds, 3))
 
@@ -190,15 +201,16 @@ class _Search:
 
     def best_with(self, rounds: int, spread: float) -> Steps[Plan | None]:
         best: Plan | None = None
-        longest = self.longest_block(rounds)
+        longest, setbacks = self.longest_block(rounds), 0
         for k in self._lengths(longest) if longest else ():
             if best and k >= best.scheme.k:
                 continue
             guess = k * self.problem.network.loss if rounds else heavy_loss(self.problem, k)
             plan = yield from self.fit(Scheme(k, round(guess), rounds, spread=spread))
-            if best and _rank(plan) >= _rank(best):
+            if not best or _rank(plan) < _rank(best):
+                best, setbacks = plan, 0
+            elif (setbacks := setbacks + 1) == 2:  # whole packets of parity make the cost jagged
                 break
-            best = plan
         if best and not rounds and best.scheme.parity > 1 and self.code is MDS:
             best = yield from self.shed_one_parity(best)
         return best

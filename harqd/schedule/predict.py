@@ -104,8 +104,10 @@ class Predictor:
         if timing.tail_gap(problem) < traffic.spacing:
             wire += max(0, beats - parity) * (HEARTBEAT_BYTES + goal.envelope)
         wire += self._beacon_bytes() / blocks
-        coding = times.encode(parity + repair.packets)
-        coding += network.receivers * times.decode(k * network.loss)
+        damaged = 1 - (1 - network.loss) ** k
+        any_parity = 1.0 if parity else 1 - (1 - damaged) ** network.receivers
+        coding = times.encode(parity + repair.packets, any_parity)
+        coding += network.receivers * times.decode(k * network.loss, damaged * (1 - network.loss))
         radio = radio_energy(goal.profile, wire + repair.requests * (REQUEST_BYTES + goal.envelope))
         energy = radio + coding * goal.profile.cpu_power
         return Plan(

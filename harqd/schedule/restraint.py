@@ -119,6 +119,8 @@ class Restraint:
             return
         # With nothing left to cut, only a rise can show whether the verdict still holds.
         self._at_floor += 1
+        if self._history and load.queue + _QUEUE < self._history[-1].queue / 2:
+            self._at_floor = self._appeal_after
         appeal = self._at_floor >= self._appeal_after
         self.allowance = 1.25 * floor if appeal else allowance
 

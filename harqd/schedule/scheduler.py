@@ -19,6 +19,7 @@ ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""
 _REST_A_STEP = 0.01
 """After a search, seconds for each of its steps during which only a large change starts another."""
+_SHARP_RISE = 1.5
 _LASTING = 2.0
 """Seconds that a target must be out of reach before that is reported."""
 
@@ -123,7 +124,10 @@ class Scheduler:
 
     def _replan(self) -> Steps[None]:
         everyone = served = list(self.group.paths)
-        plan = yield from self._plan(self.problem(everyone))
+        problem = self.problem(everyone)
+        if self._goal.code == "auto" and self.plan.code is not MDS:
+            yield from self._bridge(problem)
+        plan = yield from self._plan(problem)
         chooses = self._goal.deadline is not None and self._goal.code in ("auto", *BLOCK_CODES)
         stragglers = self.group.stragglers() if chooses and not plan.feasible else []
         dropped = 0
@@ -144,6 +148,13 @@ class Scheduler:
         self.on_plan()
         if self._infeasible_since < self._now - _LASTING and not self._advised:
             yield from self._advise()
+
+    def _bridge(self, problem: Problem) -> Steps[None]:
+        """Sampling a code takes a slow CPU seconds, so MDS answers a rise in loss meanwhile."""
+        if problem.network.loss > _SHARP_RISE * self.plan.problem.network.loss:
+            goal = problem.goal._replace(code=MDS.name)
+            self._adopt((yield from best_plan(problem._replace(goal=goal))))
+            self.on_plan()
 
     def _adopt(self, plan: Plan) -> None:
         self.plan = plan
