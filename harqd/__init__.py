@@ -22,10 +22,13 @@ if not TYPE_CHECKING:  # hidden from type checkers, which would take it to allow
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'harqd' has no attribute {name!r}")
-        from harqd.daemon import api
         from harqd.settings import errors
 
-        return getattr(errors if hasattr(errors, name) else api, name)
+        if hasattr(errors, name):
+            return getattr(errors, name)
+        from harqd.daemon import api
+
+        return getattr(api, name)
 
 
 def __dir__() -> list[str]:
