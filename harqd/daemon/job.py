@@ -78,6 +78,8 @@ class Job:
                 self.tried.set()
                 await trio.sleep(pause)
                 pause = min(2 * pause, LONGEST_RETRY)
+        if self._running.cancelled_caught:
+            self.state = State.FINISHED  # or the watchdog would wait for it while others stop
         self.tried.set()
         self.over.set()
 
