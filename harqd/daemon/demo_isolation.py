@@ -1,14 +1,20 @@
-"""A private network for the demo, so that none of its packets can reach a real one."""
+"""Keeps the demo to itself: no packet reaches a real network, and no process outlives it."""
 
 import ctypes
 import fcntl
 import os
+import signal
 import socket
 import struct
 from pathlib import Path
 
 _NEW_NETWORK, _NEW_USER = 0x40000000, 0x10000000
 _SET_FLAGS, _UP = 0x8914, 0x1
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def die_with_parent() -> None:
+    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, ctypes.c_ulong(signal.SIGKILL))
 
 
 def isolate() -> bool:
