@@ -1,0 +1,1 @@
+"""Measures harqd beside its peers; `scripts/benchmark` runs it."""

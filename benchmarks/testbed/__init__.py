@@ -1,0 +1,1 @@
+"""Runs a transport between network namespaces, and measures it from outside."""

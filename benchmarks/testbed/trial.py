@@ -1,0 +1,84 @@
+"""One transport in one scenario."""
+
+import json
+import time
+from contextlib import ExitStack
+from dataclasses import asdict
+from statistics import fmean
+
+from benchmarks.install import program
+from benchmarks.namespaces import inside, new_namespace
+from benchmarks.processes import Child, output_of
+from benchmarks.report import Row
+from benchmarks.testbed.contenders import CONTENDERS, INPUT_PORT, OUTPUT_PORT, PORT, address_of
+from benchmarks.testbed.scenarios import Scenario
+
+PACKAGES = ("gcc", "iproute2")
+
+_PASSED_ON = ("p50_ms", "p99_ms", "corrupt", "duplicate", "reordered", "fragments", "stall_ms")
+
+
+def run_trial(transport: str, scenario: Scenario) -> Row:
+    commands = CONTENDERS[transport].commands(scenario)
+    with ExitStack() as stack:
+        hosts = [stack.enter_context(new_namespace()) for _ in range(scenario.receivers + 1)]
+        emulator = stack.enter_context(_start_emulator(scenario, hosts, len(commands.senders)))
+        emulator.wait_for_line("attached")
+        for number, host in enumerate(hosts):
+            with inside(host):
+                _configure_interface(number)
+        receivers = []
+        for host, command in zip(hosts[1:], commands.receivers, strict=True):
+            with inside(host):
+                receivers.append(stack.enter_context(Child(command)))
+        for receiver in receivers:
+            receiver.wait_for_udp_port(PORT)
+        with inside(hosts[0]):
+            senders = [stack.enter_context(Child(command)) for command in commands.senders]
+        for port, sender in enumerate(senders, INPUT_PORT):
+            sender.wait_for_udp_port(port)
+
+        emulator.press_enter()
+        time.sleep(scenario.settle + scenario.warmup)
+        send_before, recv_before = _cpu_seconds(senders), _cpu_seconds(receivers)
+        time.sleep(scenario.seconds)
+        send_cpu = _cpu_seconds(senders) - send_before
+        recv_cpu = (_cpu_seconds(receivers) - recv_before) / scenario.receivers
+        memory = {
+            "send_mb": max(child.peak_megabytes() for child in senders),
+            "recv_mb": max(child.peak_megabytes() for child in receivers),
+        }
+        counts = json.loads(emulator.wait_for_line("offered"))
+
+    offered = counts["offered"]
+    missed = [1 - on_time / offered for on_time in counts["on_time"]]
+    return {
+        "offered": offered,
+        "wire": counts["sent_bytes"] / (offered * scenario.size),
+        "missed": fmean(missed),
+        "worst": max(missed),
+        "late": counts["late"] / offered / scenario.receivers,
+        "feedback_pps": counts["feedback_packets"] / scenario.seconds,
+        "send_us": 1e6 * send_cpu / offered,
+        "recv_us": 1e6 * recv_cpu / offered,
+        **memory,
+        **{name: counts[name] for name in _PASSED_ON},
+    }
+
+
+def _start_emulator(scenario: Scenario, hosts: list[int], copies: int) -> Child:
+    settings = {name: value for name, value in asdict(scenario).items() if name != "peers"}
+    settings |= {"copies": copies, "input_port": INPUT_PORT, "output_port": OUTPUT_PORT}
+    settings |= {f"namespace{number}": host for number, host in enumerate(hosts)}
+    arguments = [f"{name}={float(value)}" for name, value in settings.items()]
+    return Child([program("emulator", "-lm"), *arguments], pass_fds=hosts)
+
+
+def _configure_interface(host: int) -> None:
+    output_of("ip", "address", "add", f"{address_of(host)}/24", "dev", "lan0")
+    output_of("ip", "link", "set", "lan0", "up", "multicast", "on", "txqueuelen", 10000)
+    output_of("ip", "route", "add", "224.0.0.0/4", "dev", "lan0")
+
+
+def _cpu_seconds(children: list[Child]) -> float:
+    return sum(child.cpu_seconds() for child in children)
