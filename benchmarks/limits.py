@@ -39,6 +39,7 @@ TABLES = {
             "send MB": "{send_mb:.1f}",
             "recv MB": "{recv_mb:.1f}",
             "missed": "{missed:share}",
+            "stall ms": "{stall_ms:.0f}",
         },
     ),
     "idle": Table(

@@ -1,13 +1,13 @@
 """The transports' bytes and misses, with a panel for each scenario."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 
 from benchmarks.report import Row, format_share
@@ -29,10 +29,11 @@ def draw_transports(rows: Sequence[Row], path: Path) -> None:
     lines = math.ceil(len(scenarios) / _COLUMNS)
     width, height = _PANEL_INCHES
     size = (width * _COLUMNS, height * lines + _LEGEND_INCHES)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(wspace=0.06))
     for number, scenario in enumerate(scenarios, 1):
         panel = figure.add_subplot(lines, _COLUMNS, number)
-        title = textwrap.fill(f"{scenario['scenario']}: {scenario['network']}", 56)
+        clauses = scenario["network"].split(", ")
+        title = f"{scenario['scenario']}: {', '.join(clauses[:2])},\n{', '.join(clauses[2:])}"
         panel.set_title(title, loc="left", fontsize="small")
         _draw_bars(panel, [row for row in trials if row["scenario"] == scenario["scenario"]])
     figure.legend(

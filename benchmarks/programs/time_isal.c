@@ -12,7 +12,7 @@ enum {
     MAX_SIZE = 9000,
     ALIGNMENT = 64,
     TABLE_BYTES = MAX_COEFFICIENTS / 4 * 32, // K * P is greatest where they are equal
-    BLOCKS_PER_TRIAL = 20,
+    BLOCKS_PER_TRIAL = 4,
     DURATION_US = 100000,
 };
 
