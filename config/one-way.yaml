@@ -9,6 +9,7 @@ streams:
     target-loss: 1e-4
     assume-loss: 10%        # the worst that the link should survive
     assume-rtt: 40ms        # twice the one-way delay
+    assume-burst: 2ms       # how long a fade lasts, on average
 
 # At the far end:
 #

@@ -84,4 +84,5 @@ def _send_settings(values: Mapping[str, Any]) -> SendSettings:
         # No report will ever correct the sender, so its user would tell it of the link.
         fields.setdefault("assume_loss", values["loss"])
         fields.setdefault("assume_rtt", values["rtt"])
+        fields.setdefault("assume_burst", values["burst"])
     return SendSettings(**fields)

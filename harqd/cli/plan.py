@@ -10,6 +10,7 @@ from harqd.cli.plan_table import describe
 from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.codes.mds import MAX_LENGTH, MDS
 from harqd.schedule import planner
+from harqd.schedule.advice import advise
 from harqd.schedule.costs import resolve_profile
 from harqd.schedule.plan import Plan
 from harqd.schedule.problem import finish
@@ -70,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         results.print_json(_figures(plan))
     else:
-        advice = finish(planner.advise(plan)) if searched and not plan.feasible else None
+        advice = finish(advise(plan)) if searched and not plan.feasible else None
         results.print_table(describe(plan, others, advice))
     if arguments.plot:
         from harqd.cli.plots import plot_overheads

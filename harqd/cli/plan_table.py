@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from harqd.cli.results import counted
+from harqd.schedule.advice import Advice
 from harqd.schedule.plan import Plan
-from harqd.schedule.planner import Advice
 from harqd.schedule.problem import IPV4_HEADER, Problem
 from harqd.settings.units import format_duration, format_rate, format_share
 

@@ -41,6 +41,9 @@ _SETTINGS = (
     SENDER["symbols"],
     replace(SENDER["assume-loss"], default=None, default_rule="5%, or --loss with --no-feedback"),
     replace(SENDER["assume-rtt"], default=None, default_rule="20ms, or --rtt with --no-feedback"),
+    replace(
+        SENDER["assume-burst"], default=None, default_rule="0ms, or --burst with --no-feedback"
+    ),
     Setting(
         "seconds",
         Kind("SECONDS", _parse_seconds),

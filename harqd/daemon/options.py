@@ -27,6 +27,7 @@ class SendOptions(_EitherEnd, total=False):
     max_overhead: str | float
     assume_loss: str | float
     assume_rtt: str | float
+    assume_burst: str | float
     wait_for: int
     ttl: int
     mtu: int | None

@@ -4,8 +4,8 @@ import math
 
 from harqd.native.tx import Tx
 from harqd.protocol.notices import Notices
+from harqd.schedule.advice import Advice
 from harqd.schedule.group import Path
-from harqd.schedule.planner import Advice
 from harqd.schedule.scheduler import Scheduler
 from harqd.settings.units import format_duration, format_rate, format_share
 

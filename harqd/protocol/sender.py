@@ -5,6 +5,7 @@ A driver moves datagrams through `tx`, and calls `advance` whenever `tx` asks fo
 
 import math
 from collections import Counter
+from heapq import nlargest
 from random import Random
 
 from harqd.codes import STREAMING_CODES
@@ -41,6 +42,7 @@ EPOCH = 60.0
 _MAX_CLOCK_LEAD = 2.0
 """A receiver's idea of our clock may be this far ahead, after ours has stood still."""
 _GREETING_BYTES = 100
+_MAX_FAREWELLS = 16
 _CLOSING_BEACONS = 6
 _CLOSING_GAP = 0.015
 _MIN_TRANSFER_RATE = 64_000
@@ -88,7 +90,9 @@ class Sender:
             envelope=layout.envelope(route, keyed=bool(seal)),
         )
         size = min(piece, 1316) if live else piece
-        assumed = Network(settings.assume_loss, settings.assume_rtt, feedback_loss=1.0)
+        assumed = Network(
+            settings.assume_loss, settings.assume_rtt, settings.assume_burst, feedback_loss=1.0
+        )
         self.scheduler = Scheduler(goal, Traffic(500.0, size, size, 4.0), assumed, now)
         self.roster = Roster(self.scheduler)
         self._news = SenderNews(self.notices, self.scheduler, self.tx)
@@ -110,7 +114,7 @@ class Sender:
         self._announced_group = 0
         self._gaps = [(0, 0)] * len(self.tx.state.gaps)
         self._calling_roll = True
-        self._input_over = self._stopped = False
+        self._input_over = self._stopped = self._parting = False
         self._ended_at = math.inf
         policy = self.tx.policy
         policy.paused = True
@@ -169,7 +173,7 @@ class Sender:
             self._open_or_close(now)
         while self._beacons and self._beacons[-1] <= now:
             self._beacons.pop()
-            tx.beacon()
+            tx.beacon(self._farewells() if self._parting else b"")
 
         # Blocks and reports wake Python often enough that a tick seldom needs a wake-up of its own.
         alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
@@ -365,17 +369,22 @@ class Sender:
             self.finished = True
         elif live:
             self.finished = (self._riders or self._blocks).idle or self._nobody_can_ask(now)
-        else:
-            waits = self._calling_roll or len(self.roster) or tx.state.queued_parity
-            self.finished = not waits and now > self._last_heard() + 3 * _CLOSING_GAP
+        elif not (self._calling_roll or len(self.roster) or tx.state.queued_parity):
+            self.finished = self._parting
+            if not self._parting:
+                self._parting = True
+                self._begin_closing(now)
 
     def _nobody_can_ask(self, now: float) -> bool:
         plan = self.scheduler.plan
         over = self._ended_at + timing.trip(plan.problem) + plan.budget.repair + 2 * plan.cycle
         return now > over and not self.tx.state.queued_parity and not self._riders
 
-    def _last_heard(self) -> float:
-        return max((member.heard_at for member in self.roster.members.values()), default=0.0)
+    def _farewells(self) -> bytes:
+        """Said again to the last receivers heard: one that misses them all waits for seconds."""
+        done = (member for member in self.roster.members.values() if not member.present)
+        last = nlargest(_MAX_FAREWELLS, done, key=lambda member: member.heard_at)
+        return b"".join(Welcome(m.identity, m.path.rtt, wire.FAREWELL).pack() for m in last)
 
     def _begin_closing(self, now: float) -> None:
         self._ended_at = now

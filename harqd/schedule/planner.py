@@ -7,7 +7,6 @@ added, which lets the least sufficient parity be found by bisection.
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from harqd.codes import BLOCK_CODES
 from harqd.codes.base import BlockCode
@@ -313,38 +312,13 @@ def pure_plan(problem: Problem, *, arq: bool) -> Steps[Plan | None]:
     return (yield from search.best(counts, _spreads(problem)))
 
 
-class Advice(NamedTuple):
-    cause: str
-    deadline: float | None
-    """One that would do, all else being as it is."""
-    overhead: float | None
-    rate: float | None
-
-
-def advise(plan: Plan) -> Steps[Advice]:
-    """Why a plan is not feasible, and what would make it so."""
-    problem, (traffic, _, goal) = plan.problem, plan.problem
-    code = "auto" if goal.code == MDS.name else goal.code
-    deadline = overhead = rate = None
-    for factor in (1.25, 1.5, 2, 3, 5, 10) if goal.deadline else ():
-        longer = max(goal.deadline or 0.0, timing.trip(problem)) * factor
-        trial = problem._replace(goal=goal._replace(deadline=longer, code=code))
-        if (yield from best_plan(trial)).feasible:
-            deadline = longer
-            break
-    lavish = goal._replace(max_overhead=20.0, max_rate=math.inf, code=code)
-    unlimited = yield from best_plan(problem._replace(goal=lavish))
-    if unlimited.feasible:
-        needed = 1.05 * unlimited.parity_share * traffic.longest / max(traffic.size, 1.0)
-        overhead = needed if needed > goal.max_overhead else None
-        bits = 1.02 * 8 * unlimited.wire_ratio * traffic.size * traffic.rate
-        rate = bits if bits > goal.max_rate else None
-    if timing.trip(problem) > (goal.deadline or math.inf):
-        cause = "the path and its jitter take longer than the deadline"
-    elif rate:
-        cause = "the rate limit leaves too little room for parity"
-    elif overhead:
-        cause = "the loss needs more parity than --max-overhead allows"
-    else:
-        cause = "the deadline is too short to repair this loss"
-    return Advice(cause, deadline, overhead, rate)
+def any_feasible_plan(problem: Problem) -> Steps[Plan | None]:
+    """Much quicker than the best: it tries only FEC alone, and the most rounds that fit."""
+    search = _Search(problem, _chosen_code(problem))
+    counts = [count for count in _round_counts(problem) if search.longest_block(count)]
+    for rounds in dict.fromkeys([*counts[:-3:-1], counts[0]] if counts else []):
+        for spread in _spreads(problem)[::2]:
+            plan = yield from search.best_with(rounds, spread)
+            if plan and plan.feasible:
+                return plan
+    return None

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from harqd.codes import BLOCK_CODES
 from harqd.codes.mds import MDS
 from harqd.schedule import timing
+from harqd.schedule.advice import Advice, advise
 from harqd.schedule.caution import Caution
 from harqd.schedule.group import GroupEstimator, Path
 from harqd.schedule.plan import Plan, Scheme
-from harqd.schedule.planner import MAX_PARITY, Advice, advise, best_plan
+from harqd.schedule.planner import MAX_PARITY, best_plan
 from harqd.schedule.predict import Predictor
 from harqd.schedule.problem import Goal, Network, Problem, Steps, Traffic, finish
 from harqd.schedule.restraint import Restraint

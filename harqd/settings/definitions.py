@@ -129,6 +129,14 @@ SEND = (
         most="60s",
     ),
     Setting(
+        "assume-burst",
+        kinds.DURATION,
+        "the mean length of a fade to plan for until reports come",
+        default="0ms",
+        least="0ms",
+        most="1s",
+    ),
+    Setting(
         "wait-for",
         kinds.COUNT,
         "start once this many receivers have reported",

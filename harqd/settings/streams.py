@@ -40,6 +40,7 @@ class SendSettings(StreamSettings):
     max_overhead: float = 1.0
     assume_loss: float = 0.05
     assume_rtt: float = 0.02
+    assume_burst: float = 0.0
     wait_for: int = 0
     to: tuple[Address, ...] = ()
     ttl: int = 1

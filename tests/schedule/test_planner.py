@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harqd.schedule.planner import advise, best_plan, evaluate, pure_plan
+from harqd.schedule.advice import advise
+from harqd.schedule.planner import best_plan, evaluate, pure_plan
 from harqd.schedule.problem import Goal, Network, Problem, Traffic, finish
 from harqd.settings.profile import PI_ZERO_W
 from harqd.sim.question import FAST_CPU
