@@ -22,7 +22,9 @@ from harqd.settings.streams import RecvSettings
 TRANSFER_SILENCE = 15.0
 """After this long a transfer fails, and a live stream's sender is no longer reported to."""
 TICK = 0.5
-_LINGER = 2.0
+_LINGER = 10.0
+_LINGER_IN_SILENCE = 5.0
+"""The sender may have left, or a break may be keeping the confirmation from it."""
 _STRAGGLING = 1.0
 """Parity may still be on its way this long after the sender has let go of its block."""
 
@@ -205,7 +207,8 @@ class Receiver:
     def _watch_transfer(self, sender: Contact, now: float) -> None:
         state, silence = self.rx.state, self._silence(now)
         if self.phase is Phase.LINGERING:
-            gone = silence > TAKEOVER_SILENCE + sender.beacon.announcement.pacing.status_interval
+            patience = _LINGER_IN_SILENCE if sender.proof else TAKEOVER_SILENCE
+            gone = silence > patience + sender.beacon.announcement.pacing.status_interval
             if sender.farewell or now > self._linger_until or gone:
                 self.phase = Phase.FINISHED
             return
