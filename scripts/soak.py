@@ -148,7 +148,7 @@ def soak(stack: ExitStack, minutes: float) -> list[str]:
     flooded = sample("flood", watched)
     print(f"\n{load.visits} receivers came and went; the flood was {datagrams:,} datagrams.")
 
-    found = []
+    found: list[str] = []
     for column, each in reversed(list(enumerate(watched))):
         found += faults(each.name, [row[column] for row in rows], flooded[column])
         each.process.terminate()

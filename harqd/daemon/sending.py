@@ -75,6 +75,8 @@ class SendStream(Stream):
         self._pump(sender)
         if sender.incomplete or (settings.deadline is None and not sender.finished):
             self.exit_status = EXIT_INCOMPLETE
+            cause = "it was interrupted" if self._stopping else "a receiver did not get all of it"
+            self.log.error("the transfer is incomplete", cause=cause)
         elif settings.deadline is None and not sender.completed:
             self.log.warning("no receiver confirmed the transfer; --wait-for waits for them")
 

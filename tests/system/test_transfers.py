@@ -1,7 +1,10 @@
 """Files and pipes with no deadline."""
 
+import os
+import select
 import signal
 import subprocess
+import termios
 
 import pytest
 
@@ -43,6 +46,7 @@ def test_a_stopped_sender_leaves_the_old_file_and_both_ends_exit_3(host, origina
     sender.send_signal(signal.SIGINT)
     assert (sender.status(), receiver.status()) == (3, 3)
     assert receiver.expect("incomplete")["cause"] == "the sender was stopped"
+    assert sender.expect("incomplete")["cause"] == "it was interrupted"
     assert copy.read_text() == "yesterday's"
     assert sender.events("summary") and receiver.events("summary")
 
@@ -75,3 +79,42 @@ def test_the_sender_gives_up_on_a_silent_receiver_and_serves_the_rest(host, orig
     assert sender.expect("gave up on a receiver")["reason"] == "it fell silent"
     assert (tmp_path / "healthy").read_bytes() == original.read_bytes()
     assert not (tmp_path / "doomed").exists()
+
+
+@pytest.fixture
+def terminal():
+    screen, device = os.openpty()
+    termios.tcsetwinsize(device, (24, 80))
+    yield screen, device
+    os.close(screen)
+    os.close(device)
+
+
+def read_until(screen, text):
+    shown = bytearray()
+
+    def showing():
+        if select.select([screen], [], [], 0)[0]:
+            shown.extend(os.read(screen, 4096))
+        return text in shown
+
+    until(showing, lambda: f"the terminal shows {shown}")
+    return shown
+
+
+def test_a_terminal_shows_a_progress_bar(host, original, terminal):
+    screen, device = terminal
+    host.send("--input", original, *SLOWLY, stderr=device)
+    read_until(screen, b"k/3.00M")
+
+
+def test_typed_input_is_explained_and_not_drawn_over(host, tmp_path, terminal):
+    screen, device = terminal
+    receiver = host.recv("--output", tmp_path / "copy")
+    sender = host.send("--wait-for", 1, stdin=device, stderr=device)
+    shown = read_until(screen, b"Ctrl-D ends it")
+    os.write(screen, b"hello\n\x04")
+    shown += read_until(screen, b"summary")
+    assert (sender.status(), receiver.status()) == (0, 0)
+    assert (tmp_path / "copy").read_text() == "hello\n"
+    assert b"B/s" not in shown
