@@ -5,6 +5,7 @@
 
 enum {
     PARITY_RESERVE = 1024, // buffers that input may not take
+    BATCH_SLACK = 100,     // microseconds for the last of a batch to be late by
     PARITY_QUEUE_BYTES = 2 << 20,
     VOLLEY_SLACK = HQ_MILLISECOND, // packets sent together do not arrive together
 };
@@ -132,6 +133,12 @@ hq_time hq_tx_attention(const hq_tx *tx) {
     if (tx->config.per_packet && tx->state.waiting && !tx->riders_cleared && !policy->paused)
         return hq_min(at, hq_pacer_ready(&tx->limit));
     return tx->open.count ? hq_min(at, tx->close_at) : at;
+}
+
+// A batch never reaches past the end of a block, so no parity waits for it.
+hq_time hq_tx_quiet_until(const hq_tx *tx) {
+    int64_t batch = hq_min(tx->policy.batch, (int64_t)tx->policy.block_limit - tx->open.count);
+    return batch < 2 ? 0 : tx->state.last_offered + batch * tx->policy.period + BATCH_SLACK;
 }
 
 void hq_tx_close_block(hq_tx *tx) {

@@ -40,6 +40,8 @@ typedef struct {
     double smooth_rate; // sources a second once a burst is long; 0 for no smoothing
     hq_time smooth_wait;
     hq_time clump_gap; // input after a longer pause starts a clump
+    uint32_t batch;    // sources of a steady input that may share a wake-up
+    hq_time period;    // between them
 } hq_tx_policy;
 
 enum { HQ_GAP_BINS = 20, HQ_GAP_UNIT = 16 }; // bin i: gaps under HQ_GAP_UNIT << i microseconds
@@ -97,6 +99,8 @@ void hq_tx_receive(hq_tx *tx, const uint8_t *bytes, size_t length, const hq_addr
 // Fills up to `capacity` datagrams that are due, and returns how many.
 size_t hq_tx_transmit(hq_tx *tx, hq_time now, hq_datagram *datagrams, size_t capacity);
 hq_time hq_tx_next_transmit(const hq_tx *tx);
+// Until when the input need not be watched, because a batch of it is still coming.
+hq_time hq_tx_quiet_until(const hq_tx *tx);
 hq_time hq_tx_attention(const hq_tx *tx);
 
 // For Python.

@@ -129,7 +129,7 @@ static uint8_t *put_source(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
 
     hq_put32(symbol + HQ_SYMBOL_STAMP, (uint32_t)offered);
     hq_store_put(&tx->sent, tx->state.next, symbol);
-    if (now - offered > UNDELAYED) flags |= HQ_SOURCE_DELAYED;
+    if (now - offered > (tx->state.waiting ? 0 : UNDELAYED)) flags |= HQ_SOURCE_DELAYED;
     if (!tx->config.per_packet) flags |= join_block(tx, length, offered, now);
     if (tx->policy.smooth_rate) {
         double cost = HQ_SECOND / tx->policy.smooth_rate;

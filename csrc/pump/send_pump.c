@@ -24,6 +24,7 @@ struct hq_send_pump {
     const hq_tx_config *config;
     hq_tx_state *state;
     hq_send_ports ports;
+    bool more_input;
     hq_offload offloads[HQ_MAX_DESTINATIONS];
     hq_inbox input, reports;
     hq_outbox outbox;
@@ -89,8 +90,9 @@ static void read_bytes(hq_send_pump *pump) {
 static void read_datagrams(hq_send_pump *pump) {
     hq_port *input = &pump->ports.input;
     bool local = input->kind == HQ_PORT_MESSAGES;
-    hq_inbox_fill(&pump->input, input->fd,
-                  local ? hq_tx_room(pump->tx) / pieces_of_longest(pump) : HQ_INBOX_MESSAGES);
+    pump->more_input =
+        hq_inbox_fill(&pump->input, input->fd,
+                      local ? hq_tx_room(pump->tx) / pieces_of_longest(pump) : HQ_INBOX_MESSAGES);
     for (const hq_arrived *in; (in = hq_inbox_next(&pump->input));) {
         if (local && (!in->bytes.length || in->bytes.bytes[0]))
             input->finished = true;
@@ -162,6 +164,27 @@ static void transmit(hq_send_pump *pump, hq_time now) {
         for (size_t i = 0; count && i < pump->ports.destination_count; i++) send_to(pump, i);
 }
 
+// Takes in whatever ended the wait. Returns whether the pump was woken from outside.
+static bool wait_for_work(hq_send_pump *pump, hq_time now, hq_time until) {
+    hq_send_ports *ports = &pump->ports;
+    int input = wants_input(pump) ? ports->input.fd : -1;
+    // A wake-up costs more than a packet does. The kernel's stamps keep the times of a batch.
+    hq_time quiet_until = ports->input.kind == HQ_PORT_UDP ? hq_tx_quiet_until(pump->tx) : 0;
+    bool naps = input >= 0 && quiet_until > now && !pump->more_input;
+    struct pollfd fds[DESCRIPTORS] = {
+        [WAKE] = {.fd = ports->wake, .events = POLLIN},
+        [NETWORK] = {.fd = ports->network, .events = POLLIN},
+        [INPUT] = {.fd = naps ? -1 : input, .events = POLLIN},
+    };
+    bool woken = hq_wait(fds, DESCRIPTORS, (naps ? hq_min(until, quiet_until) : until) - now);
+    if (fds[NETWORK].revents & POLLERR) read_errors(pump);
+    if (fds[NETWORK].revents) read_reports(pump);
+    pump->more_input = false;
+    if (naps || fds[INPUT].revents)
+        ports->input.kind == HQ_PORT_BYTES ? read_bytes(pump) : read_datagrams(pump);
+    return woken;
+}
+
 hq_time hq_send_pump_run(hq_send_pump *pump) {
     hq_send_ports *ports = &pump->ports;
     bool finished = ports->input.finished, woken = false;
@@ -172,15 +195,6 @@ hq_time hq_send_pump_run(hq_send_pump *pump) {
         hq_time attention = hq_tx_attention(pump->tx);
         if (woken || (waited && attention <= now) || ports->input.finished != finished) return now;
 
-        struct pollfd fds[DESCRIPTORS] = {
-            [WAKE] = {.fd = ports->wake, .events = POLLIN},
-            [NETWORK] = {.fd = ports->network, .events = POLLIN},
-            [INPUT] = {.fd = wants_input(pump) ? ports->input.fd : -1, .events = POLLIN},
-        };
-        woken = hq_wait(fds, DESCRIPTORS, hq_min(attention, hq_tx_next_transmit(pump->tx)) - now);
-        if (fds[NETWORK].revents & POLLERR) read_errors(pump);
-        if (fds[NETWORK].revents) read_reports(pump);
-        if (fds[INPUT].revents)
-            ports->input.kind == HQ_PORT_BYTES ? read_bytes(pump) : read_datagrams(pump);
+        woken = wait_for_work(pump, now, hq_min(attention, hq_tx_next_transmit(pump->tx)));
     }
 }

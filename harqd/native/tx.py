@@ -49,6 +49,8 @@ class TxPolicy(Protocol):
     smooth_rate: float
     smooth_wait: int
     clump_gap: int
+    batch: int
+    period: int
 
 
 class TxState(Protocol):

@@ -314,6 +314,7 @@ class Sender:
             policy.smooth_rate = 0.0 if self.scheduler.input.is_guessing else 8 * traffic.rate
             policy.smooth_wait = to_ticks(deadline / 10)
             policy.clump_gap = to_ticks(0.4 / traffic.rate)
+            policy.batch, policy.period = timing.input_batch(problem), to_ticks(traffic.spacing)
         if not self._riders:
             self._blocks.adopt_plan()
         self._announce()

@@ -68,6 +68,15 @@ def tail_gap(problem: Problem) -> float:
     return min(1.5 * problem.traffic.spacing, max(0.0005, 0.02 * (problem.goal.deadline or 1.0)))
 
 
+def input_batch(problem: Problem) -> int:
+    """How many sources of a dense, steady input may share one wake-up of the sender."""
+    traffic, network, goal = problem
+    wait = min(0.02 * (goal.deadline or 0.0), 0.002)
+    if traffic.clump > 1 or 0 < network.burst < 2 * wait:
+        return 1
+    return min(1 + int(wait / traffic.spacing), UNPACED_VOLLEY)
+
+
 def beacon_interval(bits_per_second: float) -> float:
     return min(max(0.25, 200_000 / max(bits_per_second, 1.0)), 1.0)
 
