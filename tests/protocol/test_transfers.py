@@ -3,7 +3,7 @@ import pytest
 from harqd.native.core import MEMORY_CAP, Drop
 from harqd.protocol.receiver import Phase
 from harqd.settings.streams import RecvSettings, SendSettings
-from tests.protocol.bench import Bench, drops
+from tests.protocol.bench import Bench, drops, payloads, sources
 from tests.protocol.harness import KEY, assert_clean, events, network
 
 SIZE = 1000
@@ -47,7 +47,17 @@ def test_every_byte_arrives_through_heavy_loss(key):
     assert outcome(sender) == (True, 3, False)
 
 
-def test_a_transfer_with_no_way_back_waits_for_parity_that_is_still_coming():
+def test_parity_that_trails_the_release_of_its_block_is_waited_for(dictate):
+    dictate(8, parity=2, spread=0.45)
+    bench = Bench(deadline=None, recv={"no_feedback": True})
+    bench.run(1.0)
+    bench.lose = sources(2, 3)
+    bench.offer(payloads(8), spacing=0)
+    bench.run(1.5)
+    assert (bench.output, bench.receivers[0].failure) == ([payloads(8)], None)
+
+
+def test_a_transfer_needs_no_way_back():
     world = network(2, loss=0.03, no_feedback=True)
     sender = transfer(world, 6000)
     world.run(15)
