@@ -40,7 +40,8 @@ bool hq_store_reach(hq_store *store, uint32_t top) {
 }
 
 void hq_store_retire(hq_store *store, uint32_t base) {
-    if (hq_ahead(base, store->base) <= 0) return;
+    // Judged from the top, as callers do: from the base, the farthest jump would look backward.
+    if (!hq_store_covers(store, base) && hq_ahead(base, store->top) < 0) return;
     for (; store->base != base && store->base != store->top; store->base++) {
         hq_slot *slot = hq_store_slot(store, store->base);
         hq_pool_give(store->pool, slot->symbol);
