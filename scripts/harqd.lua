@@ -1,0 +1,279 @@
+-- A Wireshark dissector for harqd, version 1. docs/protocol.md defines the format.
+--
+--   wireshark -X lua_script:scripts/harqd.lua
+
+local harqd = Proto("harqd", "harqd multicast HARQ")
+
+local DEFAULT_PORT = 5004
+local VERSION, SEALED = 1, 2
+local HEADER_BYTES, FRAME_BYTES, NONCE_BYTES, TAG_BYTES, NEED_BYTES = 6, 3, 12, 16, 10
+local SOURCE, LAST_SOURCE, MUST_UNDERSTAND = 0x10, 0x1f, 0x80
+local KINDS = { [0] = "stream", "report", "sealed" }
+local ROW_KINDS = { [0] = "mask", "MDS", "seeded", "explicit" }
+
+local malformed = ProtoExpert.new(
+    "harqd.malformed", "Malformed", expert.group.MALFORMED, expert.severity.ERROR)
+local unsupported = ProtoExpert.new(
+    "harqd.unsupported", "From a newer release", expert.group.UNDECODED, expert.severity.WARN)
+harqd.experts = { malformed, unsupported }
+
+-- An item is a function that adds itself to a tree from `range`, and returns the bytes it took:
+-- nil if there are too few.
+
+local fields = {}
+
+local function declare(constructor, name, label, ...)
+    fields[#fields + 1] = constructor("harqd." .. name, label, ...)
+    return fields[#fields]
+end
+
+local function fixed(size, add)
+    return function(tree, range)
+        if not range or range:len() < size then return nil end
+        add(tree, range(0, size))
+        return size
+    end
+end
+
+local function uint(size, name, label, display, names)
+    local field = declare(ProtoField["uint" .. 8 * size], name, label, display or base.DEC, names)
+    return fixed(size, function(tree, range) tree:add(field, range) end)
+end
+
+local function from_binary16(bits)
+    local exponent, fraction = math.floor(bits / 1024) % 32, bits % 1024
+    local magnitude = exponent == 31 and math.huge
+        or exponent == 0 and fraction * 2 ^ -24
+        or (1024 + fraction) * 2 ^ (exponent - 25)
+    return bits >= 0x8000 and -magnitude or magnitude
+end
+
+local function half(name, label)
+    local field = declare(ProtoField.double, name, label .. " (ms)")
+    return fixed(2, function(tree, range) tree:add(field, range, from_binary16(range:uint())) end)
+end
+
+local function flags(prefix, names)
+    local bits = {}
+    for index, name in ipairs(names) do
+        local label = name:gsub("_", " "):gsub("^%l", string.upper)
+        bits[index] = declare(ProtoField.bool, prefix .. "." .. name, label, 8, nil, 2 ^ (index - 1))
+    end
+    return fixed(1, function(tree, range)
+        for _, field in ipairs(bits) do tree:add(field, range) end
+    end)
+end
+
+local function rest(name, label)
+    local field = declare(ProtoField.bytes, name, label)
+    return function(tree, range)
+        if not range then return 0 end
+        tree:add(field, range)
+        return range:len()
+    end
+end
+
+-- An empty range is nil, because Wireshark refuses to make one at the end of a packet.
+local function after(range, offset)
+    return range and offset < range:len() and range(offset, range:len() - offset) or nil
+end
+
+local function sequence(items)
+    return function(tree, range)
+        local taken = 0
+        for _, item in ipairs(items) do
+            local size = item(tree, after(range, taken))
+            if not size then return nil end
+            taken = taken + size
+        end
+        return taken
+    end
+end
+
+local row_head = sequence {
+    uint(1, "row.span", "Span"), uint(1, "row.kind", "Row kind", base.DEC, ROW_KINDS),
+}
+local row_mask = declare(ProtoField.bytes, "row.mask", "Mask")
+local row_index = uint(1, "row.index", "MDS index")
+local row_seed = uint(2, "row.seed", "Seed")
+local row_coefficients = declare(ProtoField.bytes, "row.coefficients", "Coefficients")
+
+local function row(tree, range)
+    if not row_head(tree, range) then return nil end
+    local span, kind = range(0, 1):uint(), range(1, 1):uint()
+    local data = ({
+        [0] = fixed(math.ceil(span / 8), function(_, bytes) tree:add(row_mask, bytes) end),
+        row_index,
+        row_seed,
+        fixed(span, function(_, bytes) tree:add(row_coefficients, bytes) end),
+    })[kind]
+    if not data then
+        tree:add_proto_expert_info(unsupported)
+        return range:len()
+    end
+    local size = span > 0 and data(tree, after(range, 2))
+    return size and 2 + size or nil
+end
+
+local need = sequence {
+    uint(4, "need.first", "First source"), uint(2, "need.sources", "Sources"),
+    uint(2, "need.equations", "Equations"), uint(2, "need.seen", "Parity seen"),
+}
+
+local function needs(tree, range)
+    local length = range and range:len() or 0
+    if length % NEED_BYTES ~= 0 then return nil end
+    for at = 0, length - 1, NEED_BYTES do
+        need(tree:add(range(at, NEED_BYTES), "Need"), range(at, NEED_BYTES))
+    end
+    return length
+end
+
+local symbol = rest("symbol", "Parity symbol")
+local extension = rest("extension", "Unknown bytes")
+local source_flags = flags("source", { "continued", "continues", "ends_block", "delayed" })
+
+local FRAMES = {
+    [0x01] = { name = "EQUATION", uint(4, "equation.first", "First source"), row, symbol },
+    [0x02] = {
+        name = "PARITY",
+        uint(4, "parity.first", "First source"), uint(1, "parity.count", "Sources in the block"),
+        uint(2, "parity.sent", "Parity sent"), uint(2, "parity.wait", "Wait (100 us)"), row, symbol,
+    },
+    [0x03] = {
+        name = "HEARTBEAT",
+        uint(4, "heartbeat.stamp", "Stamp (us)"), uint(4, "heartbeat.next", "Next source"),
+        uint(4, "heartbeat.oldest", "Oldest source"), uint(1, "heartbeat.open", "Open block"),
+        flags("heartbeat", { "holds_start", "ended" }),
+    },
+    [0x04] = {
+        name = "ANNOUNCE",
+        flags("announce", { "asks", "per_packet", "stopped" }),
+        uint(1, "announce.copies", "Copies"), uint(1, "announce.block_limit", "Block limit"),
+        uint(2, "announce.max_piece", "Longest payload"), uint(2, "announce.epoch", "Epoch"),
+        uint(2, "announce.receivers", "Receivers"), uint(2, "announce.stride", "Stride"),
+        uint(4, "announce.deadline", "Deadline (us)"),
+        half("announce.guard", "Guard"), half("announce.rtt", "Round trip"),
+        half("announce.retry", "Retry"), half("announce.backoff", "Back-off"),
+        half("announce.settle", "Settle"), half("announce.copy_gap", "Copy gap"),
+        half("announce.status_interval", "Status interval"), half("announce.period", "Period"),
+    },
+    [0x05] = {
+        name = "WELCOME",
+        uint(8, "welcome.identity", "Identity", base.HEX), half("welcome.rtt", "Round trip"),
+        flags("welcome", { "farewell" }), uint(1, "welcome.reserved", "Reserved"),
+    },
+    [SOURCE] = {
+        name = "SOURCE",
+        uint(4, "source.sequence", "Sequence number"), uint(1, "source.index", "Index in block"),
+        uint(4, "source.stamp", "Stamp (us)"), rest("source.payload", "Payload"),
+    },
+    [0x20] = {
+        name = "IDENTITY",
+        uint(8, "identity.identity", "Identity", base.HEX), uint(4, "identity.clock", "Clock (us)"),
+        uint(2, "identity.epoch", "Epoch"),
+    },
+    [0x21] = {
+        name = "STATUS",
+        flags("status", { "done", "leaving", "joined_late" }),
+        uint(4, "status.datagrams", "Datagrams"), uint(4, "status.lost", "Lost"),
+        uint(4, "status.lost_pairs", "Lost pairs"), uint(4, "status.settled", "Settled"),
+        uint(4, "status.missed", "Missed"), uint(4, "status.release", "Next to deliver"),
+        uint(4, "status.multiply", "Multiply time (ns)"),
+        uint(2, "status.recent_datagrams", "Recent datagrams"),
+        uint(2, "status.recent_lost", "Recently lost"),
+        half("status.least_delay", "Least delay"), half("status.most_delay", "Most delay"),
+        half("status.reordering", "Reordering"), half("status.rtt", "Round trip"),
+    },
+    [0x22] = { name = "NEEDS", needs },
+    [0x23] = { name = "ACK", uint(4, "ack.top", "Top"), rest("ack.missing", "Missing") },
+    [0x24] = { name = "HELLO" },
+}
+
+local version = declare(ProtoField.uint8, "version", "Version", base.DEC, nil, 0xf0)
+local kind = declare(ProtoField.uint8, "kind", "Kind", base.DEC, KINDS, 0x0f)
+local header = sequence { uint(3, "session", "Session", base.HEX), uint(2, "number", "Number") }
+local frame_name = declare(ProtoField.string, "frame", "Frame")
+local frame_head = sequence { uint(1, "type", "Type", base.HEX), uint(2, "length", "Length") }
+local nonce = declare(ProtoField.bytes, "nonce", "Nonce")
+local ciphertext = declare(ProtoField.bytes, "ciphertext", "Ciphertext")
+local tag = declare(ProtoField.bytes, "tag", "Tag")
+harqd.fields = fields
+
+-- Nil unless the frames fill the datagram exactly.
+local function split_frames(tvb)
+    local frames, at = {}, HEADER_BYTES
+    while at + FRAME_BYTES <= tvb:len() do
+        local size = FRAME_BYTES + tvb(at + 1, 2):uint()
+        if at + size > tvb:len() then return nil end
+        frames[#frames + 1] = tvb(at, size)
+        at = at + size
+    end
+    return at == tvb:len() and frames or nil
+end
+
+local function layout_of(frame)
+    local code = frame(0, 1):uint()
+    return FRAMES[code >= SOURCE and code <= LAST_SOURCE and SOURCE or code]
+end
+
+local function add_frame(parent, frame)
+    local layout = layout_of(frame) or { name = "UNKNOWN" }
+    local tree = parent:add(frame_name, frame, layout.name)
+    frame_head(tree, frame)
+    if layout == FRAMES[SOURCE] then source_flags(tree, frame) end
+    if frame(0, 1):uint() >= MUST_UNDERSTAND then tree:add_proto_expert_info(unsupported) end
+    if not sequence { sequence(layout), extension }(tree, after(frame, FRAME_BYTES)) then
+        tree:add_proto_expert_info(malformed)
+    end
+    return layout.name
+end
+
+local function add_sealed(tree, tvb)
+    local length = tvb:len() - 1 - NONCE_BYTES - TAG_BYTES
+    if length < HEADER_BYTES then return nil end
+    tree:add(nonce, tvb(1, NONCE_BYTES))
+    tree:add(ciphertext, tvb(1 + NONCE_BYTES, length))
+    tree:add(tag, tvb(tvb:len() - TAG_BYTES))
+    return "sealed"
+end
+
+local function add_plain(tree, tvb)
+    local frames, names = split_frames(tvb), {}
+    header(tree, after(tvb(), 1))
+    if not frames then return nil end
+    for index, frame in ipairs(frames) do names[index] = add_frame(tree, frame) end
+    return table.concat(names, ", ")
+end
+
+local function is_known(first_byte)
+    return first_byte >= 16 * VERSION and first_byte <= 16 * VERSION + SEALED
+end
+
+local function dissect(tvb, pinfo, root)
+    if tvb:len() == 0 then return 0 end
+    local tree, first_byte = root:add(harqd, tvb()), tvb(0, 1):uint()
+    pinfo.cols.protocol = "harqd"
+    tree:add(version, tvb(0, 1))
+    tree:add(kind, tvb(0, 1))
+    if is_known(first_byte) then
+        local summary = (first_byte % 16 == SEALED and add_sealed or add_plain)(tree, tvb)
+        if not summary then tree:add_proto_expert_info(malformed) end
+        pinfo.cols.info = summary or "malformed"
+    else
+        tree:add_proto_expert_info(unsupported)
+    end
+    return tvb:len()
+end
+
+-- A sealed datagram looks random after its first byte, so only plain ones are recognised.
+local function recognise(tvb, pinfo, root)
+    if tvb:len() < HEADER_BYTES + FRAME_BYTES then return false end
+    local first_byte = tvb(0, 1):uint()
+    local frames = is_known(first_byte) and first_byte % 16 ~= SEALED and split_frames(tvb)
+    return frames and layout_of(frames[1]) and dissect(tvb, pinfo, root) > 0 or false
+end
+
+harqd.dissector = dissect
+harqd:register_heuristic("udp", recognise)
+DissectorTable.get("udp.port"):add(DEFAULT_PORT, harqd)
