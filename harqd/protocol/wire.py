@@ -1,6 +1,6 @@
 """The frames that Python reads and writes; `csrc/wire.h` has the rest.
 
-A frame may be longer than this release knows, and the rest of it is skipped.
+A frame of fixed size may be longer than this release knows, and the rest of it is skipped.
 """
 
 import struct
