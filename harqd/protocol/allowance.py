@@ -3,7 +3,7 @@
 import math
 
 from harqd.native.tx import TxState
-from harqd.schedule.problem import SPARE_PARITY_RATE
+from harqd.schedule.problem import LEAST_CHARGE, SPARE_PARITY_RATE
 
 _AVERAGED_OVER = 2.0
 """Seconds of allowance that may be saved up."""
@@ -30,7 +30,7 @@ class Allowance:
         self._recent_earnings = self._recent_earnings * math.exp(-elapsed / _AVERAGED_OVER) + earned
         most = self._recent_earnings + SPARE_PARITY_RATE / 8 * _AVERAGED_OVER
         self._credit = min(self._credit + earned + elapsed * SPARE_PARITY_RATE / 8, most)
-        size = max(size, 1)
+        size = max(size, LEAST_CHARGE)
         packets = min(packets, max(0, int(self._credit // size)))
         self._credit -= packets * size
         return packets

@@ -19,6 +19,8 @@ IPV4_HEADER = 28
 
 SPARE_PARITY_RATE = 64_000
 """Bits a second of parity that `--max-overhead` always allows."""
+LEAST_CHARGE = 16
+"""Bytes that a parity packet counts for, so that empty ones are not free."""
 
 
 def finish(steps: Steps[T]) -> T:
@@ -113,4 +115,6 @@ class Problem(NamedTuple):
             return math.inf
         by_overhead = goal.max_overhead * traffic.size + SPARE_PARITY_RATE / 8 / traffic.rate
         by_rate = 0.99 * goal.max_rate / 8 / traffic.rate - self.source_bytes
-        return max(0.0, min(by_overhead / traffic.longest, by_rate / self.parity_bytes))
+        return max(
+            0.0, min(by_overhead / max(traffic.longest, LEAST_CHARGE), by_rate / self.parity_bytes)
+        )

@@ -18,8 +18,10 @@ from harqd.schedule.traffic import TrafficEstimator
 
 ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""
+_PAUSE_A_STEP = 0.0005
+"""Seconds between searches for each step of the last, so that no reports can keep it busy."""
 _REST_A_STEP = 0.01
-"""After a search, seconds for each of its steps during which only a large change starts another."""
+"""Likewise, but a large change ends it."""
 _SHARP_RISE = 1.5
 _LASTING = 2.0
 """Seconds that a target must be out of reach before that is reported."""
@@ -100,7 +102,7 @@ class Scheduler:
             self.caution.review(cluster, now)
         else:
             self.caution.restart(now)
-        if self._job:
+        if self._job or now < self._planned_at + _PAUSE_A_STEP * self._steps:
             return
         leeway = 2.5 if now < self._planned_at + _REST_A_STEP * self._steps else 1.0
         pairs = zip(self._planned_for, self._problems(), strict=True)
