@@ -16,9 +16,11 @@ from harqd.protocol import layout, wire
 from harqd.protocol.allowance import Allowance
 from harqd.protocol.announce import announcement, status_interval, transfer_window
 from harqd.protocol.blocks import Blocks
+from harqd.protocol.gauge import Gauge
 from harqd.protocol.layout import Route
 from harqd.protocol.news import SenderNews
 from harqd.protocol.notices import Notices
+from harqd.protocol.pace import set_pace
 from harqd.protocol.report import Report
 from harqd.protocol.riders import Riders
 from harqd.protocol.roster import Member, Roster
@@ -26,7 +28,6 @@ from harqd.protocol.wire import Malformed, Status, Welcome, wrapped
 from harqd.schedule import timing
 from harqd.schedule.problem import Goal, Network, Traffic
 from harqd.schedule.scheduler import Scheduler
-from harqd.schedule.traffic import InputCount
 from harqd.settings.profile import Profile
 from harqd.settings.streams import SendSettings
 
@@ -45,7 +46,6 @@ _GREETING_BYTES = 100
 _MAX_FAREWELLS = 16
 _CLOSING_BEACONS = 6
 _CLOSING_GAP = 0.015
-_MIN_TRANSFER_RATE = 64_000
 
 
 class Sender:
@@ -112,7 +112,7 @@ class Sender:
         self._rtt_tolerance = timing.guard(settings.deadline or math.inf)
         self._announced = b""
         self._announced_group = 0
-        self._gaps = [(0, 0)] * len(self.tx.state.gaps)
+        self._gauge = Gauge(self.tx, self.scheduler)
         self._calling_roll = True
         self._input_over = self._stopped = self._parting = False
         self._ended_at = math.inf
@@ -263,58 +263,13 @@ class Sender:
         patience = max(MAX_REPORT_AGE if live else TRANSFER_PATIENCE, 8 * interval)
         for member in self.roster.expire(now - patience):
             self._lose(member, "it fell silent")
-        if live:
-            at = state.last_offered * MICROSECOND
-            scheduler.input.update(InputCount(at, state.offered, state.offered_bytes, state.clumps))
-        if scheduler.group.bursts.is_due(now):
-            scheduler.group.bursts.update(self._recent_gaps(), now)
-        if not self._riders:
-            self._restrain(now)
+        self._gauge.read(now)
         scheduler.review(now)
         self._news.review()
         self._announce()
 
-    def _recent_gaps(self) -> list[tuple[int, float]]:
-        state = self.tx.state
-        before, self._gaps = self._gaps, list(zip(state.gaps, state.gap_sums, strict=True))
-        return [
-            (count - old_count, (total - old_total) * MICROSECOND / (count - old_count))
-            for (count, total), (old_count, old_total) in zip(self._gaps, before, strict=True)
-            if count > old_count
-        ]
-
-    def _restrain(self, now: float) -> None:
-        scheduler = self.scheduler
-        problem = scheduler.plan.problem
-        if self.settings.deadline is None:
-            floor, hurting = float(_MIN_TRANSFER_RATE), True
-        else:
-            floor = 8 * problem.source_bytes * problem.traffic.rate * 1.011
-            failing = scheduler.caution.recent.share > max(10 * problem.goal.target, 0.02)
-            hurting = failing or not scheduler.feasible
-        scheduler.restraint.review(
-            now,
-            self.tx.state.wire_bytes,
-            floor=floor,
-            hurting=hurting,
-            rtt=problem.network.rtt,
-            dispersion=scheduler.group.bursts.dispersion,
-        )
-
     def _adopt_plan(self) -> None:
-        problem, policy = self.scheduler.plan.problem, self.tx.policy
-        traffic, deadline = problem.traffic, problem.goal.deadline
-        policy.beacon_interval = to_ticks(timing.beacon_interval(8 * traffic.rate * traffic.size))
-        if deadline is None:
-            limit = problem.goal.max_rate * self.tx.config.copies
-            policy.max_rate = limit if limit < math.inf else 0.0
-        else:
-            policy.max_rate = self.settings.max_rate or 0.0
-            policy.max_wait = to_ticks(max(deadline - timing.trip(problem), deadline / 2) * 0.9)
-            policy.smooth_rate = 0.0 if self.scheduler.input.is_guessing else 8 * traffic.rate
-            policy.smooth_wait = to_ticks(deadline / 10)
-            policy.clump_gap = to_ticks(0.4 / traffic.rate)
-            policy.batch, policy.period = timing.input_batch(problem), to_ticks(traffic.spacing)
+        set_pace(self.tx, self.scheduler, self.settings.max_rate)
         if not self._riders:
             self._blocks.adopt_plan()
         self._announce()

@@ -138,7 +138,7 @@ def _stream(
 def _transfer(
     scenario: Scenario, world: World, sender: Sender, progress: Callable[[float], object]
 ) -> list[Sample]:
-    """Sends as much as the rate would carry in the scenario's time, and takes as long as it takes."""
+    """Sends what the rate would carry in the scenario's time, however long that takes."""
     count = max(1, math.ceil(scenario.packet_rate * scenario.seconds))
     world.lan.state.counting = True
     feed = world.feed(0.0, scenario.size, count=count, then_end=True)
