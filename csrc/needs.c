@@ -59,7 +59,9 @@ static void split(hq_needs *needs, hq_need *entry, uint32_t boundary) {
 }
 
 void hq_needs_cut(hq_needs *needs, uint32_t boundary, hq_time due) {
-    if (boundary == needs->closed) return;
+    // A forged boundary half the sequence space away can look behind the top, yet past `closed`.
+    const hq_store *store = needs->solver->store;
+    if (boundary == needs->closed || boundary - store->base > hq_store_width(store)) return;
     if (hq_ahead(boundary, needs->closed) > 0) {
         close_up_to(needs, boundary, due);
         return;

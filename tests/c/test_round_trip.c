@@ -77,9 +77,26 @@ static hq_rx_state run(hq_delivery delivery, hq_time deadline, size_t parity) {
     return state;
 }
 
+static void a_heartbeat_half_the_sequence_space_away_closes_no_block(void) {
+    tx = new_sender((hq_tx_config){.max_piece = PIECE}, NULL);
+    rx = hq_rx_new(&(hq_rx_config){0}, NULL);
+    introduce(tx, rx, 0, now);
+    packet beacon;
+    send_beacon(tx);
+    CHECK(transmit(tx, now, &beacon));
+    uint8_t *next = beacon.bytes + HQ_HEADER_BYTES + HQ_FRAME_BYTES + 4;
+    uint8_t *open = hq_put32(hq_put32(next, 1u << 31), 1u << 31);
+    *open = 1;
+    hq_rx_receive(rx, beacon.bytes, beacon.length, &PEER, now);
+    CHECK(!hq_rx_next_need(rx, now + HQ_SECOND));
+    hq_rx_free(rx);
+    hq_tx_free(tx);
+}
+
 int main(void) {
     hq_gf_init();
     hq_encoder_init();
+    a_heartbeat_half_the_sequence_space_away_closes_no_block();
     for (hq_delivery delivery = HQ_ORDERED; delivery <= HQ_TIMED; delivery++) {
         CHECK(run(delivery, DEADLINE, 6).recovered && deliveries == DATAGRAMS);
         CHECK((reorderings > 0) == (delivery == HQ_IMMEDIATE));
