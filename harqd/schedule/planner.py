@@ -155,7 +155,7 @@ class _Search:
             cycle = timing.round_trip(problem) + timing.backoff_window(
                 network.receivers, network.rtt
             )
-            collect = problem.goal.deadline - timing.trip(problem) - timing.margin(problem)
+            collect = problem.goal.deadline - timing.trip(problem) - timing.margin(problem, rounds)
             collect -= rounds * cycle
         if collect < 0:
             return 0 if rounds else 1

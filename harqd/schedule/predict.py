@@ -199,7 +199,7 @@ class Predictor:
         coding = times.encode(parity) + times.decode(heavy if parity or scheme.rounds else 0.0)
         coding += parity * timing.volley_gap(problem, parity, scheme.spread)
         collect, trip = traffic.time_to_collect(k), timing.trip(problem)
-        margin = timing.margin(problem)
+        margin = timing.margin(problem, scheme.rounds)
         if goal.deadline is not None and not collect + repair:
             # Nothing waits for anything here, so the margin is whatever is left.
             margin = max(0.0, min(margin, goal.deadline - trip - coding))

@@ -22,6 +22,7 @@ _PAUSE_A_STEP = 0.0005
 """Seconds between searches for each step of the last, so that no reports can keep it busy."""
 _REST_A_STEP = 0.01
 """Likewise, but a large change ends it."""
+_AGED = 3.0
 _SHARP_RISE = 1.5
 _LASTING = 2.0
 """Seconds that a target must be out of reach before that is reported."""
@@ -104,7 +105,9 @@ class Scheduler:
             self.caution.restart(now)
         if self._job or now < self._planned_at + _PAUSE_A_STEP * self._steps:
             return
-        leeway = 2.5 if now < self._planned_at + _REST_A_STEP * self._steps else 1.0
+        # A plan made at a bad moment must not last, so smaller changes count as it ages.
+        age, rest = now - self._planned_at, _REST_A_STEP * self._steps
+        leeway = 2.5 if age < rest else 1.0 if age < _AGED + 2 * rest else 0.5
         pairs = zip(self._planned_for, self._problems(), strict=True)
         if any(differs(old, new, plan.scheme.k, leeway) for old, new in pairs):
             self._planned_at, self._steps = now, 0

@@ -35,9 +35,14 @@ def guard(deadline: float) -> float:
     return min(max(0.0015, 0.025 * deadline), 0.01)
 
 
-def margin(problem: Problem) -> float:
+def margin(problem: Problem, rounds: int) -> float:
     deadline = problem.goal.deadline or 0.0
-    return guard(deadline) + REACTION + 0.015 * deadline * math.log2(problem.goal.caution)
+    kept_free = guard(deadline)
+    if rounds and problem.traffic.clump == 1:
+        # A hole is given up by the deadline of the packet behind it. Only a last round, which few
+        # blocks need, may count on that extra time.
+        kept_free = max(0.0, kept_free - problem.traffic.spacing / 2)
+    return kept_free + REACTION + 0.015 * deadline * math.log2(problem.goal.caution)
 
 
 def trip(problem: Problem) -> float:
@@ -53,7 +58,8 @@ def round_trip(problem: Problem) -> float:
     """From the end of one volley to the start of the next, with no back-off."""
     network = problem.network
     waits = network.jitter + network.return_jitter + network.reordering
-    return network.rtt + waits + GATHER + REACTION
+    # Peaks of jitter and a slow wake-up seldom come together.
+    return network.rtt + GATHER + math.hypot(waits, REACTION)
 
 
 def volley_gap(problem: Problem, packets: float, spread: float) -> float:
