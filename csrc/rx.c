@@ -232,6 +232,11 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
             announcement = frame;
         else if (frame.type == HQ_FRAME_WELCOME && frame.length >= HQ_WELCOME_BYTES)
             welcomed |= hq_get64(frame.body) == rx->stream.identity;
+        if (verdict == HQ_DROP_UNSUPPORTED) {
+            // A later release's kind of row must not cost us the source that it rides with.
+            rx->state.dropped[verdict]++;
+            verdict = HQ_ACCEPTED;
+        }
     }
     bool changed = announcement.body && changes_announcement(rx, announcement);
     if ((changed || welcomed) && post(rx, datagram, from, 0, now) && changed) {

@@ -245,7 +245,8 @@ class Ack(NamedTuple):
 
     @classmethod
     def unpack(cls, body: bytes) -> "Ack":
-        return cls(*_unpack(_ACK, body), int.from_bytes(body[_ACK.size :], "little"))
+        (top,) = _unpack(_ACK, body)
+        return cls(top, int.from_bytes(body[_ACK.size :], "little"))
 
 
 def pack_ack(top: int, bitmap: bytes) -> bytes:

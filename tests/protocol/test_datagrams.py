@@ -79,6 +79,17 @@ def test_unknown_frames_are_skipped_in_both_directions():
     assert not drops(bench.receivers[0]) + drops(bench.sender)
 
 
+def test_an_unknown_kind_of_row_does_not_cost_the_source_behind_it():
+    bench = Bench()
+    bench.run(0.01)
+    equation = frame(0x01, bytes(4) + b"\x01\x7f" + bytes(8))
+    bench.alter = lambda data: data[:6] + equation + data[6:]
+    bench.offer(payloads(5))
+    bench.run(0.1)
+    assert bench.output == [payloads(5)]
+    assert set(drops(bench.receivers[0])) == {Drop.UNSUPPORTED}
+
+
 def test_a_frame_that_must_be_understood_drops_its_datagram():
     bench = Bench()
     bench.run(0.01)
