@@ -84,6 +84,13 @@ static hq_verdict take_source(hq_rx *rx, hq_frame frame, hq_time now) {
     bool is_newest = hq_ahead(sequence, rx->store.top) >= 0;
     if (!(frame.type & HQ_SOURCE_DELAYED))
         hq_meter_time(&rx->meter, hq_get32(frame.body + HQ_SOURCE_BYTES), now);
+    // After a break longer than the whole window, nothing before this block can be of use.
+    if (is_newest && sequence - rx->store.base >= HQ_STORE_MAX_SLOTS && hq_rx_is_live(rx) &&
+        now - rx->top_at > rx->stream.deadline) {
+        hq_rx_skip_to(rx, sequence - index);
+        hq_rx_tidy(rx);
+        rx->abandoned = sequence;
+    }
     if (!reach(rx, sequence + 1, now) || !hq_store_covers(&rx->store, sequence))
         return HQ_DROP_OUT_OF_WINDOW;
     if (hq_store_slot(&rx->store, sequence)->symbol) return HQ_ACCEPTED; // parity was quicker

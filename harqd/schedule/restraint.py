@@ -24,8 +24,8 @@ _EXCESS_LOSS = 0.03
 _COLLAPSE = 0.4
 _ACQUITTAL = 5.0
 _DOUBTS = 2
-_FIRST_APPEAL, _LAST_APPEAL = 15, 120
-"""Reviews spent at the floor before the rate is raised for another test."""
+_FIRST_APPEAL, _LAST_APPEAL = 15, 50
+"""Reviews with no test before the rate is raised for another test."""
 
 
 class Load(NamedTuple):
@@ -48,7 +48,7 @@ class Restraint:
         self._own_loss = self._own_queue = 0.0
         self._history: deque[Load] = deque(maxlen=12)
         self._trial: tuple[Load, float] | None = None
-        self._calm = self._doubts = self._at_floor = 0
+        self._calm = self._doubts = self._untested = 0
         self._appeal_after = _FIRST_APPEAL
         self._trusted_until = now
         self._restart(now, 0, _SETTLE)
@@ -118,15 +118,15 @@ class Restraint:
             self._trial, self.allowance = (load, self.allowance), allowance
             return
         # With nothing left to cut, only a rise can show whether the verdict still holds.
-        self._at_floor += 1
+        self._untested += 1
         if self._history and load.queue + _QUEUE < self._history[-1].queue / 2:
-            self._at_floor = self._appeal_after
-        appeal = self._at_floor >= self._appeal_after
+            self._untested = self._appeal_after
+        appeal = self._untested >= self._appeal_after
         self.allowance = 1.25 * floor if appeal else allowance
 
     def _judge(self, load: Load, before: Load, old_allowance: float, now: float) -> None:
-        appealed = self._at_floor >= self._appeal_after
-        self._trial, self._at_floor = None, 0
+        appealed = self._live and self._untested >= self._appeal_after
+        self._trial, self._untested = None, 0
         relief, error = before.loss - load.loss, math.hypot(before.error, load.error)
         expected = min(before.loss, before.explained_by_bottleneck(load))
         less_queue = before.queue - load.queue > max(_QUEUE, before.queue / 4)
@@ -151,8 +151,8 @@ class Restraint:
         self._own_loss -= max(0.0, self._own_loss - load.loss) / 50
         self._own_queue = min(self._own_queue, load.queue + _QUEUE)
         self._calm += 1
-        self._at_floor = 0
+        self._untested += 1
         self.allowance *= 1 + min(0.01 * self._calm, 0.14)
         if not self.congested or self.allowance > 1.5 * load.rate:
             self.allowance, self.congested = math.inf, False
-            self._appeal_after = _FIRST_APPEAL
+            self._untested, self._appeal_after = 0, _FIRST_APPEAL

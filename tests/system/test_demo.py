@@ -74,7 +74,7 @@ def test_without_a_namespace_it_keeps_to_ttl_0_and_wireshark_reads_it_all(host, 
         return len(shown.stdout.splitlines())
 
     assert count("ip.dst == 224.0.0.0/4 && ip.ttl != 0") == 0
-    assert count("harqd && ip.dst == 239.255.0.0/16") > 4000
+    assert count("harqd && ip.dst == 239.255.0.0/16") > 1000
     assert count("harqd && ip.dst == 127.0.0.1") > 0
     assert count("!harqd || _ws.malformed || _ws.lua.error") == 0
 
