@@ -242,7 +242,9 @@ class Sender:
     def _lose(self, member: Member, reason: str) -> None:
         if self._riders:
             self._riders.forget(member.identity)
-        if self.settings.deadline is not None or member.flags & wire.JOINED_LATE or self._stopped:
+        # A receiver whose greeting went unanswered comes back under another identity.
+        owed = member.status and not member.flags & wire.JOINED_LATE
+        if self.settings.deadline is not None or not owed or self._stopped:
             self.notices.add("info", "receiver is gone", receiver=member.path.name, reason=reason)
             return
         if len(self.abandoned) < len(self.roster.members) + 4096:

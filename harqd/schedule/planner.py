@@ -45,8 +45,11 @@ def _score(plan: Plan) -> float:
     decisions = problem.traffic.rate / plan.scheme.k + plan.requests
     chatter = max(0.0, plan.requests / request_budget(problem) - 1)
     chatter += max(0.0, decisions / decision_budget(problem) - 1)
+    # In a group, parity sent unasked spares several requests and their wake-ups for few bytes.
+    shared = plan.requests / problem.traffic.rate * (1 - 1 / problem.network.receivers)
+    wake_ups = min(0.7 * shared, 0.015)
     # A spare round costs next to nothing, and covers a rise in loss until it has been measured.
-    return plan.cost * (1 + 0.1 * chatter - 0.004 * min(plan.scheme.rounds, 3))
+    return plan.cost * (1 + wake_ups + 0.1 * chatter - 0.004 * min(plan.scheme.rounds, 3))
 
 
 def _shortcoming(plan: Plan) -> tuple[bool, float, float]:

@@ -77,7 +77,7 @@ def tail_gap(problem: Problem) -> float:
 def input_batch(problem: Problem) -> int:
     """How many sources of a dense, steady input may share one wake-up of the sender."""
     traffic, network, goal = problem
-    wait = min(0.02 * (goal.deadline or 0.0), 0.002)
+    wait = min(0.035 * (goal.deadline or 0.0), 0.0035)
     if traffic.clump > 1 or 0 < network.burst < 2 * wait:
         return 1
     return min(1 + int(wait / traffic.spacing), UNPACED_VOLLEY)
