@@ -54,6 +54,7 @@ typedef struct {
     uint32_t letters;
     hq_time waiting_since; // when the first waiting source was offered
     hq_time last_offered;
+    hq_time parity_lag; // how long after it was due the latest parity left
     uint64_t offered, offered_bytes, clumps, cut;
     uint64_t sources, source_bytes;
     uint64_t datagrams, wire_bytes;                    // as IP packets, for one destination

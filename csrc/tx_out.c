@@ -5,7 +5,7 @@ enum {
     LIMIT_DEPTH = 4 * HQ_MILLISECOND, // of the rate limit that may be saved up
     LIMIT_BATCH = HQ_MILLISECOND,     // packets closer than this share a wake-up
     SMOOTH_DEPTH = 32,                // sources that may leave back to back
-    UNDELAYED = HQ_MILLISECOND,
+    UNDELAYED = HQ_MILLISECOND / 2,
 };
 
 static hq_time beacon_due(const hq_tx *tx) {
@@ -95,6 +95,7 @@ static uint8_t *put_parity(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
     tx->queue = parity->next;
     parity->next = tx->departed;
     tx->departed = parity;
+    tx->state.parity_lag = now - parity->due;
     tx->state.queued_parity--;
     count_beat(tx, now);
     *body = (hq_slice){parity->symbol, parity->symbol_length};

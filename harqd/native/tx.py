@@ -62,6 +62,7 @@ class TxState(Protocol):
     letters: int
     waiting_since: int
     last_offered: int
+    parity_lag: int
     offered: int
     offered_bytes: int
     clumps: int

@@ -51,7 +51,7 @@ def announcement(
             rtt=network.rtt,
             retry=timing.round_trip(problem) + (0.0 if config.live else 0.01),
             backoff=backoff,
-            settle=scheme.parity * gap + (timing.REACTION / 2 if scheme.parity else 0.0),
+            settle=scheme.parity * gap + (timing.REACTION if scheme.parity else 0.0),
             copy_gap=scheme.spread,
             status_interval=status_interval(receivers, live=config.live),
             period=traffic.spacing if steady or config.per_packet else 0.0,

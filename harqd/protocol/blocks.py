@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 
 from harqd.codes.rows import Row
-from harqd.native.core import to_ticks
+from harqd.native.core import MICROSECOND, to_ticks
 from harqd.native.tx import ClosedBlock, Tx, Volley
 from harqd.protocol.allowance import Allowance
 from harqd.protocol.wire import Need, wrapped
@@ -29,6 +29,8 @@ class Block:
     last_offered: float
     reservoir: Iterator[Row] | None = None
     sent: int = 0
+    lag: float = 0.0
+    """How much later than planned its latest parity left, since coding it took time."""
     rounds: int = 0
     round_began: float = -math.inf
     departures: deque[float] = field(default_factory=lambda: deque(maxlen=2 * _MAX_VOLLEY))
@@ -42,6 +44,7 @@ class Block:
     def in_flight(self, seen: int, horizon: float) -> int:
         """Parity that a receiver had not seen, and could not have, when it asked."""
         unseen = min(wrapped(self.sent - seen, 16), len(self.departures))
+        horizon -= self.lag
         return sum(left > horizon for left in islice(reversed(self.departures), max(unseen, 0)))
 
 
@@ -67,6 +70,7 @@ class Blocks:
         self._wanted: dict[int, tuple[Block, int]] = {}
         self._progress: _Progress | None = None
         self._queue_empties = 0.0
+        self._just_sent: list[Block] = []
         self.adopt_plan()
 
     def adopt_plan(self) -> None:
@@ -103,6 +107,11 @@ class Blocks:
             progress and progress.proactive and progress.proactive[0].span < progress.plan.scheme.k
         )
         self._tx.policy.mark = progress.proactive[0].span if progress and early else 0
+
+    def note_departures(self) -> None:
+        """Call it before reports are heard, or parity still under way may pass for lost."""
+        while self._just_sent:
+            self._just_sent.pop().lag = self._tx.state.parity_lag * MICROSECOND
 
     def advance(self, now: float) -> None:
         if closed := self._tx.take_block(now):
@@ -173,6 +182,8 @@ class Blocks:
         if problem.goal.max_rate < math.inf:
             start = max(start, self._queue_empties)
             self._queue_empties = start + drawn * timing.volley_gap(problem, 1, 0.0)
+        if problem.goal.max_rate == math.inf:
+            self._just_sent.append(block)
         block.sent += drawn
         block.departures.extend([start + index * gap for index in range(drawn)])
         self.parity[block.plan.code.name, reason] += drawn

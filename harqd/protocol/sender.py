@@ -158,6 +158,7 @@ class Sender:
     def advance(self, now: float) -> None:
         self._now = now
         tx, scheduler = self.tx, self.scheduler
+        self._blocks.note_departures()
         while tx.state.letters:
             try:
                 self._read_report(tx.take_report())
