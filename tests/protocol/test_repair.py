@@ -68,6 +68,21 @@ def test_parity_in_flight_is_not_sent_again_for_a_second_request(dictate):
     assert (len(bench.requests), len(bench.parity)) == (2, 2)
 
 
+def test_parity_that_was_slow_to_code_is_not_taken_for_lost(dictate, monkeypatch):
+    dictate(K, parity=2, rounds=2)
+    bench = Bench()
+    draw = bench.sender.tx.draw
+
+    def slow_draw(volley, rows):
+        bench.now = round(bench.now + 0.004, 6)
+        return draw(volley, rows)
+
+    monkeypatch.setattr(bench.sender.tx, "draw", slow_draw)
+    one_block(bench, sources(2, 3))
+    assert bench.output == [BLOCK]
+    assert (len(bench.requests), len(bench.parity)) == (1, 2)
+
+
 @pytest.mark.parametrize("tail", [[K - 1], range(K)], ids=["last source", "whole block"])
 def test_a_heartbeat_shows_that_the_tail_was_lost(dictate, tail):
     dictate(K, parity=0, rounds=2)
