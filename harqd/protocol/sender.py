@@ -32,6 +32,7 @@ from harqd.settings.profile import Profile
 from harqd.settings.streams import SendSettings
 
 TICK = 0.25
+IDLE_TICK_DELAY = 0.5
 OPENING_BEACONS = (0.0, 0.01, 0.03, 0.06, 0.1, 0.15, 0.25, 0.35)
 WARM_UP = 0.1
 """Input waits this long, so that receivers know the stream before its first packet."""
@@ -178,6 +179,8 @@ class Sender:
 
         # Blocks and reports wake Python often enough that a tick seldom needs a wake-up of its own.
         alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
+        if tx.config.live and self.accepts_input and self._blocks.idle and not self._riders:
+            alarm += IDLE_TICK_DELAY
         if self._beacons:
             alarm = min(alarm, self._beacons[-1])
         if self._riders:
