@@ -108,7 +108,7 @@ class Sender:
                 self.tx, self.scheduler, self._allowance, code, settings.symbols - 1
             )
 
-        self._began = self._now = self._tick_at = now
+        self._began = self._now = self._tick_at = self._expired_at = self._heard_before = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._rtt_tolerance = timing.guard(settings.deadline or math.inf)
         self._announced = b""
@@ -267,7 +267,10 @@ class Sender:
         live = self.settings.deadline is not None
         interval = status_interval(len(self.roster), live=live)
         patience = max(MAX_REPORT_AGE if live else TRANSFER_PATIENCE, 8 * interval)
-        for member in self.roster.expire(now - patience):
+        # As a group shrinks, its last reports were still timed by the longer interval.
+        self._heard_before = min(now - patience, self._heard_before + 2 * (now - self._expired_at))
+        self._expired_at = now
+        for member in self.roster.expire(self._heard_before):
             self._lose(member, "it fell silent")
         self._gauge.read(now)
         scheduler.review(now)

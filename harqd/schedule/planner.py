@@ -48,8 +48,10 @@ def _score(plan: Plan) -> float:
     # In a group, parity sent unasked spares several requests and their wake-ups for few bytes.
     shared = plan.requests / problem.traffic.rate * (1 - 1 / problem.network.receivers)
     wake_ups = min(0.7 * shared, 0.015)
+    # Few receivers average out few failures, so safety that is nearly free is worth taking.
+    risk = 0.008 * min(plan.residual / problem.aim, 1.0) / problem.network.receivers**2
     # A spare round costs next to nothing, and covers a rise in loss until it has been measured.
-    return plan.cost * (1 + wake_ups + 0.1 * chatter - 0.004 * min(plan.scheme.rounds, 3))
+    return plan.cost * (1 + risk + wake_ups + 0.1 * chatter - 0.004 * min(plan.scheme.rounds, 3))
 
 
 def _shortcoming(plan: Plan) -> tuple[bool, float, float]:
@@ -124,7 +126,7 @@ class _Search:
     def _is_held_up_by_loss(self, plan: Plan) -> bool:
         """Whether surer repair rounds could help: to meet the aim, or to do with less parity."""
         leaner = self._seen.get(plan.scheme._replace(parity=plan.scheme.parity - 1), plan)
-        return leaner.residual > self.problem.aim
+        return leaner.residual > self.problem.aim or plan.residual > self.problem.aim / 2
 
     def choose_repair(self, scheme: Scheme) -> Steps[Plan]:
         """Settles the parity, the last round's boost and the copies of each request."""

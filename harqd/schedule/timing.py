@@ -38,10 +38,13 @@ def guard(deadline: float) -> float:
 def margin(problem: Problem, rounds: int) -> float:
     deadline = problem.goal.deadline or 0.0
     kept_free = guard(deadline)
-    if rounds and problem.traffic.clump == 1:
+    spacing = problem.traffic.spacing
+    if rounds and problem.traffic.clump == 1 and spacing > kept_free:
         # A hole is given up by the deadline of the packet behind it. Only a last round, which few
         # blocks need, may count on that extra time.
-        kept_free = max(0.0, kept_free - problem.traffic.spacing / 2)
+        kept_free = max(0.0, kept_free - spacing / 2)
+    elif rounds:
+        kept_free += REACTION  # a dense stream has several sources within any slip of a round
     return kept_free + REACTION + 0.015 * deadline * math.log2(problem.goal.caution)
 
 
