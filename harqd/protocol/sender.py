@@ -111,6 +111,7 @@ class Sender:
         self._began = self._now = self._tick_at = self._expired_at = self._heard_before = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._rtt_tolerance = timing.guard(settings.deadline or math.inf)
+        self._keyed = bool(seal)
         self._announced = b""
         self._announced_group = 0
         self._gauge = Gauge(self.tx, self.scheduler)
@@ -246,8 +247,13 @@ class Sender:
     def _lose(self, member: Member, reason: str) -> None:
         if self._riders:
             self._riders.forget(member.identity)
-        # A receiver whose greeting went unanswered comes back under another identity.
-        owed = member.status and not member.flags & wire.JOINED_LATE
+        # A keyed receiver whose greeting went unanswered comes back under another identity.
+        came_back = (
+            self._keyed
+            and not member.status
+            and any(other.path.name == member.path.name for other in self.roster.members.values())
+        )
+        owed = not came_back and not member.flags & wire.JOINED_LATE
         if self.settings.deadline is not None or not owed or self._stopped:
             self.notices.add("info", "receiver is gone", receiver=member.path.name, reason=reason)
             return

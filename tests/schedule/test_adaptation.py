@@ -159,7 +159,7 @@ def test_a_live_sender_changes_code_between_blocks_and_loses_nothing_to_it():
     )
     codes = []
     with measured(world) as result:
-        for loss in (0.01, 0.1, 0.01):
+        for loss in (0.03, 0.18, 0.03):
             world.shape(loss=loss, rtt=0.01)
             world.run(8)
             codes.append(sender.scheduler.plan.code.name)
