@@ -89,7 +89,8 @@ def test_a_keyed_receiver_names_a_sender_without_a_key(host, tmp_path):
 def test_each_extra_code_repairs_a_real_stream(host, code):
     one_way = ("--no-feedback",) * (code not in ("windowed", "selective"))
     receiver = host.recv_live("--drop", "8%", *one_way)
-    sender = host.send_live("--code", code, "--assume-loss", "8%")
+    # The drops are not seeded, and a plan for 8% would by design lose a block now and then.
+    sender = host.send_live("--code", code, "--assume-loss", "18%")
     feed = host.feed(sender, receiver, size=100, rate=250, count=400)
     feed.join()
     sender.stop()
