@@ -49,6 +49,7 @@ enum { HQ_GAP_BINS = 20, HQ_GAP_UNIT = 16 }; // bin i: gaps under HQ_GAP_UNIT <<
 typedef struct {
     uint32_t next, oldest; // the sources held
     uint32_t open_count;   // sources in the open block
+    uint32_t open_longest; // payload bytes of the longest of them
     uint32_t waiting;      // sources not sent yet
     uint32_t queued_parity;
     uint32_t letters;

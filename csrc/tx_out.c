@@ -111,7 +111,7 @@ static uint8_t join_block(hq_tx *tx, size_t length, hq_time offered, hq_time now
         tx->close_at = hq_max(offered + tx->policy.block_time, now + tx->policy.block_time / 2);
     }
     block->last_offered = offered;
-    block->longest = (uint32_t)hq_max(block->longest, (int64_t)length);
+    tx->state.open_longest = block->longest = (uint32_t)hq_max(block->longest, (int64_t)length);
     tx->state.open_count = ++block->count;
     if (block->count < tx->policy.block_limit && block->count < HQ_MAX_SPAN) return 0;
     hq_tx_close_block(tx);

@@ -57,6 +57,7 @@ class TxState(Protocol):
     next: int
     oldest: int
     open_count: int
+    open_longest: int
     waiting: int
     queued_parity: int
     letters: int

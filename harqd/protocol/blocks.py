@@ -127,8 +127,7 @@ class Blocks:
         rows = []
         while progress.proactive and progress.proactive[0].span <= self._tx.state.open_count:
             rows.append(progress.proactive.popleft())
-        size = round(progress.plan.problem.traffic.longest)
-        del rows[self._allowance.take(len(rows), size, now) :]
+        del rows[self._allowance.take(len(rows), self._tx.state.open_longest, now) :]
         drawn = self._tx.draw(Volley(self._next, 0, 0, now, 0.0, math.inf), rows)
         self.parity[progress.plan.code.name, "proactive"] += drawn
         self._set_mark()

@@ -72,3 +72,13 @@ def test_the_last_packets_before_a_pause_are_protected(code, no_feedback):
     bench.run(0.3)
     assert bench.output == [payloads(30)]
     assert not bench.receivers[0].rx.state.late
+
+
+@pytest.mark.parametrize("code", BLOCK_CODES)
+def test_a_first_block_of_small_packets_gets_all_its_parity(dictate, code):
+    """Its plan dates from before any input, when the packets' size was a guess."""
+    dictate(100, parity=40)
+    bench = Bench(code=code, recv={"no_feedback": True})
+    bench.offer(payloads(100, size=100), spacing=0.001)
+    bench.run(0.1)
+    assert parity(bench.sender, "proactive") == 40
