@@ -135,7 +135,8 @@ def _sender_group(sender: Sender | None) -> Iterator[_Reading]:
 def _sender_plan(settings: SendSettings, sender: Sender | None) -> Iterator[_Reading]:
     yield _Reading("deadline_seconds", settings.deadline or 0)
     yield _Reading("target_loss_ratio", settings.target_loss)
-    yield _Reading("target_feasible", sender.scheduler.feasible if sender else 0)
+    feasible = sender and (sender.scheduler.feasible or sender.scheduler.input.is_guessing)
+    yield _Reading("target_feasible", bool(feasible))
     plan = sender.scheduler.plan if sender and settings.code not in STREAMING_CODES else None
     in_use = plan.code.name if plan else settings.code
     for code in _codes(settings):

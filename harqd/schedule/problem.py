@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator
 from typing import NamedTuple, TypeVar
 
+from harqd.codes import STREAMING_CODES
 from harqd.settings.profile import Profile
 
 T = TypeVar("T")
@@ -87,6 +88,10 @@ class Goal(NamedTuple):
     """Bytes that IP, UDP and a key add to each datagram."""
     caution: float = 1.0
     """How many times worse than predicted the results have lately been."""
+
+    @property
+    def uses_blocks(self) -> bool:
+        return self.code not in STREAMING_CODES
 
 
 class Problem(NamedTuple):

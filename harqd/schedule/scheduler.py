@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-from harqd.codes import BLOCK_CODES
 from harqd.codes.mds import MDS
 from harqd.schedule import timing
 from harqd.schedule.advice import Advice, advise
@@ -97,6 +96,8 @@ class Scheduler:
     def review(self, now: float) -> None:
         self._now = now
         plan = self.plan
+        if self.input.is_guessing:  # a limit that the guess passes may leave the input ample room
+            self._infeasible_since = max(self._infeasible_since, now)
         if plan.feasible and plan.problem.goal.deadline is not None:
             traffic, network, _ = plan.problem
             cluster = 4 + 1.5 * plan.scheme.k * network.loss + 2 * network.burst * traffic.rate
@@ -123,7 +124,7 @@ class Scheduler:
 
     @staticmethod
     def _plan(problem: Problem) -> Steps[Plan]:
-        if problem.goal.code in ("auto", *BLOCK_CODES):
+        if problem.goal.uses_blocks:
             return (yield from best_plan(problem))
         # A streaming code needs no plan, only the measurements that one carries.
         return (yield from Predictor(problem, MDS).predict(Scheme(1, 0)))
@@ -134,7 +135,7 @@ class Scheduler:
         if self._goal.code == "auto" and self.plan.code is not MDS:
             yield from self._bridge(problem)
         plan = yield from self._plan(problem)
-        chooses = self._goal.deadline is not None and self._goal.code in ("auto", *BLOCK_CODES)
+        chooses = self._goal.deadline is not None and self._goal.uses_blocks
         stragglers = self.group.stragglers() if chooses and not plan.feasible else []
         dropped = 0
         while not plan.feasible and dropped < len(stragglers):
@@ -178,14 +179,13 @@ class Scheduler:
         problem = self.plan.problem
         if problem.goal.deadline is None:
             return True
-        if problem.goal.code in ("auto", *BLOCK_CODES):
+        if problem.goal.uses_blocks:
             return self.plan.feasible
         return timing.trip(problem) <= problem.goal.deadline
 
     def _advise(self) -> Steps[None]:
         self._advised = True
-        goal = self.plan.problem.goal
-        if goal.code in ("auto", *BLOCK_CODES):
+        if self._goal.uses_blocks:
             self.on_advice((yield from advise(self.plan)))
         else:
             trip = timing.trip(self.plan.problem)

@@ -87,3 +87,14 @@ def test_input_waits_for_enough_receivers(deadline):
     assert bench.sender.accepts_input
     bench.offer(payloads(5), spacing=0.01)
     assert bench.output == [payloads(5)] * 2
+
+
+def test_a_rate_limit_is_called_too_tight_only_once_the_input_is_known():
+    def complaints():
+        return [notice for notice in bench.sender.notices if "cannot be met" in notice.event]
+
+    bench = Bench(max_rate=400_000, assume_loss=0.2)
+    bench.run(6)
+    assert not complaints()
+    bench.offer(payloads(1500, size=1000), spacing=0.004)
+    assert len(complaints()) == 1

@@ -68,11 +68,17 @@ def test_prometheus_agrees_with_an_outside_count_and_fills_the_dashboard(rig):
     route, sender, receiver = rig.route(), free_address(), free_address()
     query = start_prometheus(rig, [sender, receiver])
     rig.end(route.recv, "--drop=20%", f"--metrics={receiver}")
-    # Too little parity for that loss, so that every counter has something to count.
     rig.end(route.send | {"deadline": "300ms", "max-rate": "190k"}, f"--metrics={sender}")
     until(lambda: query("harqd_receivers") == [1], "the receiver to report")
     until(lambda: query("harqd_delivered_packets_total") == [0], "a scrape before any packet")
-    route.offer(400, gap=0.008)
+
+    def offer_until(counter, gap):
+        until(lambda: route.offer(50, gap) or metric(receiver, counter), counter)
+
+    # The rate limit leaves a slow input room for parity, and a fast one none.
+    offer_until("recovered_packets_total", gap=0.03)
+    route.offer(350, gap=0.008)
+    offer_until("lost_packets_total", gap=0.005)
 
     def total(name):
         return sum(query(f"harqd_{name}"))
