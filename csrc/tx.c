@@ -21,7 +21,7 @@ hq_tx *hq_tx_new(const hq_tx_config *config, hq_seal *seal) {
     tx->sent = hq_store_make(&tx->symbols, config->first_sequence);
     tx->state.next = tx->state.oldest = config->first_sequence;
     tx->reports = (hq_mailbox){.letters = tx->letters, .capacity = HQ_TX_REPORTS};
-    tx->reports_due = tx->beat_at = HQ_NEVER;
+    tx->state.reports_due = tx->beat_at = HQ_NEVER;
     return tx;
 }
 
@@ -107,9 +107,9 @@ static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *fr
     if (!hq_mailbox_post(&tx->reports, report, arrived, from)) return HQ_DROP_MEMORY_FULL;
     tx->state.letters++;
     if (tx->reports.count > HQ_TX_REPORTS / 4)
-        tx->reports_due = arrived;
+        tx->state.reports_due = arrived;
     else if (!tx->config.live || asks_for_something(report))
-        tx->reports_due = hq_min(tx->reports_due, arrived + tx->policy.gather);
+        tx->state.reports_due = hq_min(tx->state.reports_due, arrived + tx->policy.gather);
     return HQ_ACCEPTED;
 }
 
@@ -122,14 +122,14 @@ void hq_tx_receive(hq_tx *tx, const uint8_t *bytes, size_t length, const hq_addr
 const hq_letter *hq_tx_take_report(hq_tx *tx) {
     const hq_letter *letter = hq_mailbox_take(&tx->reports);
     tx->state.letters = (uint32_t)tx->reports.count;
-    if (!tx->reports.count) tx->reports_due = HQ_NEVER;
+    if (!tx->reports.count) tx->state.reports_due = HQ_NEVER;
     return letter;
 }
 
 hq_time hq_tx_attention(const hq_tx *tx) {
     const hq_tx_policy *policy = &tx->policy;
     if (tx->closed.count || (policy->mark && tx->open.count >= policy->mark)) return 0;
-    hq_time at = hq_min(policy->alarm, tx->reports_due);
+    hq_time at = hq_min(policy->alarm, tx->state.reports_due);
     if (tx->config.per_packet && tx->state.waiting && !tx->riders_cleared && !policy->paused)
         return hq_min(at, hq_pacer_ready(&tx->limit));
     return tx->open.count ? hq_min(at, tx->close_at) : at;

@@ -53,6 +53,7 @@ typedef struct {
     uint32_t waiting;      // sources not sent yet
     uint32_t queued_parity;
     uint32_t letters;
+    hq_time reports_due;   // HQ_NEVER while the letters are only statuses
     hq_time waiting_since; // when the first waiting source was offered
     hq_time last_offered;
     hq_time parity_lag; // how long after it was due the latest parity left

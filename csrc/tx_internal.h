@@ -47,7 +47,6 @@ struct hq_tx {
     hq_pacer limit, smoother;
 
     hq_mailbox reports;
-    hq_time reports_due;
 
     size_t announcement_length, greetings_length, riders_length;
     uint8_t announcement[HQ_TX_ANNOUNCEMENT], greetings[HQ_TX_GREETINGS];

@@ -77,7 +77,7 @@ class SendStream(Stream):
             self.exit_status = EXIT_INCOMPLETE
             cause = "it was interrupted" if self._stopping else "a receiver did not get all of it"
             self.log.error("the transfer is incomplete", cause=cause)
-        elif settings.deadline is None and not sender.completed:
+        elif settings.deadline is None and not sender.audience.completed:
             self.log.warning("no receiver confirmed the transfer; --wait-for waits for them")
 
     def _pump(self, sender: Sender) -> None:
@@ -149,4 +149,7 @@ class SendStream(Stream):
             summary["unsent"] = dropped
         if self.settings.deadline is not None:
             return summary | {"receivers": len(sender.roster)}
-        return summary | {"confirmed": sender.completed, "gave_up_on": len(sender.abandoned)}
+        return summary | {
+            "confirmed": sender.audience.completed,
+            "gave_up_on": len(sender.audience.abandoned),
+        }

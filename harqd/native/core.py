@@ -17,21 +17,21 @@ lib.hq_encoder_init()
 MICROSECOND = 1e-6
 MAX_DATAGRAM: int = lib.HQ_MAX_DATAGRAM
 MEMORY_CAP: int = lib.HQ_MEMORY_CAP
-_NEVER: int = lib.HQ_NEVER
+NEVER: int = lib.HQ_NEVER
 
 
 def to_ticks(seconds: float) -> int:
     """A duration, or a time that was read from C."""
-    return _NEVER if seconds == math.inf else round(seconds * 1e6)
+    return NEVER if seconds == math.inf else round(seconds * 1e6)
 
 
 def to_alarm(seconds: float) -> int:
     """A time rounded up, so that it has certainly come when C says that it has."""
-    return _NEVER if seconds == math.inf else int(seconds * 1e6) + 1
+    return NEVER if seconds == math.inf else int(seconds * 1e6) + 1
 
 
 def to_seconds(ticks: int) -> float:
-    return math.inf if ticks >= _NEVER else ticks * MICROSECOND
+    return math.inf if ticks >= NEVER else ticks * MICROSECOND
 
 
 def owned(pointer: Any, free: Any, *needs: object) -> Any:

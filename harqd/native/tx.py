@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from harqd.native.core import (
     MICROSECOND,
+    NEVER,
     Letter,
     Peer,
     RowLike,
@@ -61,6 +62,7 @@ class TxState(Protocol):
     waiting: int
     queued_parity: int
     letters: int
+    reports_due: int
     waiting_since: int
     last_offered: int
     parity_lag: int
@@ -116,6 +118,11 @@ class Tx:
 
     def close_block(self) -> None:
         lib.hq_tx_close_block(self.pointer)
+
+    @property
+    def reports_are_due(self) -> bool:
+        """Whether a report that is waiting asks for something."""
+        return self.state.reports_due != NEVER
 
     def take_report(self) -> Letter:
         """There must be one: see `state.letters`."""

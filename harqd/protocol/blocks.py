@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice
 
+from harqd.codes.mds import MDS
 from harqd.codes.rows import Row
 from harqd.native.core import MICROSECOND, to_ticks
 from harqd.native.tx import ClosedBlock, Tx, Volley
 from harqd.protocol.allowance import Allowance
+from harqd.protocol.report import Report
 from harqd.protocol.wire import Need, wrapped
 from harqd.schedule import timing
 from harqd.schedule.plan import Plan, round_size
@@ -87,7 +89,7 @@ class Blocks:
             policy.block_time = to_ticks(
                 collect + min(spare, traffic.spacing / 2) + timing.REACTION / 2
             )
-        uneven = traffic.clump > 1 and plan.code.name == "mds" and k > traffic.clump / 2
+        uneven = traffic.clump > 1 and plan.code is MDS and k > traffic.clump / 2
         policy.block_limit = (
             min(4 * k, max(k, round(200 / (1 + plan.parity_share)))) if uneven else k
         )
@@ -187,8 +189,15 @@ class Blocks:
         block.departures.extend([start + index * gap for index in range(drawn)])
         self.parity[block.plan.code.name, reason] += drawn
 
-    def hear(self, need: Need, horizon: float) -> None:
-        """Notes a request. `horizon` is when the last packet that it can know of was sent."""
+    def hear(self, report: Report, horizon: float) -> None:
+        """`horizon` is when the last packet that the report can know of was sent."""
+        for need in report.needs:
+            self._note(need, horizon)
+
+    def forget(self, receiver: int) -> None:
+        """Nothing is kept for a single receiver."""
+
+    def _note(self, need: Need, horizon: float) -> None:
         first = self._next + wrapped(need.first - self._next)
         end = first + need.sources
         index = bisect_right(self._held, end - 1, key=lambda block: block.first)

@@ -10,7 +10,8 @@ from harqd.native.core import MICROSECOND
 from harqd.native.tx import Tx
 from harqd.protocol.allowance import Allowance
 from harqd.protocol.layout import RIDER_FRAMING
-from harqd.protocol.wire import Ack, wrapped
+from harqd.protocol.report import Report
+from harqd.protocol.wire import wrapped
 from harqd.schedule import timing
 from harqd.schedule.scheduler import Scheduler
 
@@ -40,7 +41,10 @@ class Riders:
     def idle(self) -> bool:
         return not self._offered and not self._cleared
 
-    def hear(self, receiver: int, ack: Ack, horizon: float) -> None:
+    def hear(self, report: Report, horizon: float) -> None:
+        receiver, ack = report.who.identity, report.ack
+        if not ack:
+            return
         self._note_departure()
         top = self._oldest + wrapped(ack.top - self._oldest)
         if top > self._oldest + len(self._sent) or len(self._acks) >= _MAX_UNREAD_ACKS:

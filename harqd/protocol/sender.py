@@ -5,26 +5,25 @@ A driver moves datagrams through `tx`, and calls `advance` whenever `tx` asks fo
 
 import math
 from collections import Counter
-from heapq import nlargest
 from random import Random
 
 from harqd.codes import STREAMING_CODES
-from harqd.native.core import MICROSECOND, Drop, Letter, to_alarm, to_ticks
+from harqd.native.core import to_alarm, to_ticks
 from harqd.native.seal import Seal
 from harqd.native.tx import Tx, TxConfig
-from harqd.protocol import layout, wire
+from harqd.protocol import layout
 from harqd.protocol.allowance import Allowance
 from harqd.protocol.announce import announcement, status_interval, transfer_window
+from harqd.protocol.audience import Audience
 from harqd.protocol.blocks import Blocks
 from harqd.protocol.gauge import Gauge
 from harqd.protocol.layout import Route
 from harqd.protocol.news import SenderNews
 from harqd.protocol.notices import Notices
 from harqd.protocol.pace import set_pace
-from harqd.protocol.report import Report
 from harqd.protocol.riders import Riders
-from harqd.protocol.roster import Member, Roster
-from harqd.protocol.wire import Malformed, Status, Welcome, wrapped
+from harqd.protocol.roster import Roster
+from harqd.protocol.wire import wrapped
 from harqd.schedule import timing
 from harqd.schedule.problem import Goal, Network, Traffic
 from harqd.schedule.scheduler import Scheduler
@@ -38,13 +37,6 @@ WARM_UP = 0.1
 """Input waits this long, so that receivers know the stream before its first packet."""
 ROLL_CALL = 0.5
 """A transfer keeps its start at least this long, for receivers that have yet to be heard."""
-MAX_REPORT_AGE = 5.0
-TRANSFER_PATIENCE = 10.0
-EPOCH = 60.0
-_MAX_CLOCK_LEAD = 2.0
-"""A receiver's idea of our clock may be this far ahead, after ours has stood still."""
-_GREETING_BYTES = 100
-_MAX_FAREWELLS = 16
 _CLOSING_BEACONS = 6
 _CLOSING_GAP = 0.015
 
@@ -63,9 +55,6 @@ class Sender:
         self.settings = settings
         self.notices = Notices()
         self.finished = False
-        self.abandoned: dict[int, str] = {}
-        """The receivers of a transfer that did not get all of it."""
-        self.completed = 0
 
         random = Random(seed)
         live, per_packet = settings.deadline is not None, settings.code in STREAMING_CODES
@@ -99,19 +88,26 @@ class Sender:
         self._news = SenderNews(self.notices, self.scheduler, self.tx)
         self.scheduler.on_plan = self._adopt_plan
 
-        self._allowance = Allowance(self.tx.state, settings.max_overhead if live else math.inf, now)
-        self._blocks = Blocks(self.tx, self.scheduler, self._allowance)
+        allowance = Allowance(self.tx.state, settings.max_overhead if live else math.inf, now)
+        self._blocks = Blocks(self.tx, self.scheduler, allowance)
         self._riders: Riders | None = None
         if per_packet:
             code = STREAMING_CODES[settings.code](random.getrandbits(64))
-            self._riders = Riders(
-                self.tx, self.scheduler, self._allowance, code, settings.symbols - 1
-            )
+            self._riders = Riders(self.tx, self.scheduler, allowance, code, settings.symbols - 1)
+        self._repairer = self._riders or self._blocks
+        self.audience = Audience(
+            self.tx,
+            self.roster,
+            self._repairer,
+            allowance,
+            self.notices,
+            deadline=settings.deadline,
+            keyed=bool(seal),
+            now=now,
+        )
 
-        self._began = self._now = self._tick_at = self._expired_at = self._heard_before = now
+        self._began = self._now = self._tick_at = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
-        self._rtt_tolerance = timing.guard(settings.deadline or math.inf)
-        self._keyed = bool(seal)
         self._announced = b""
         self._announced_group = 0
         self._gauge = Gauge(self.tx, self.scheduler)
@@ -137,11 +133,11 @@ class Sender:
     @property
     def parity(self) -> Counter[tuple[str, str]]:
         """Parity symbols by code and reason."""
-        return (self._riders or self._blocks).parity
+        return self._repairer.parity
 
     @property
     def incomplete(self) -> bool:
-        return self.settings.deadline is None and (self._stopped or bool(self.abandoned))
+        return self.settings.deadline is None and (self._stopped or bool(self.audience.abandoned))
 
     def end_input(self, now: float) -> None:
         """No more will be offered. The sender finishes once what it owes is settled."""
@@ -151,6 +147,7 @@ class Sender:
     def stop(self, now: float) -> None:
         """A live stream still sends the repairs that are due; a transfer is broken off."""
         self._stopped = not self.finished
+        self.audience.owed_everything = False
         self._announce()
         if self.settings.deadline is None:
             self.tx.policy.paused = True
@@ -161,13 +158,12 @@ class Sender:
         self._now = now
         tx, scheduler = self.tx, self.scheduler
         self._blocks.note_departures()
-        while tx.state.letters:
-            try:
-                self._read_report(tx.take_report())
-            except Malformed:
-                tx.state.dropped[Drop.MALFORMED] += 1
-        (self._riders or self._blocks).advance(now)
-        if now >= self._tick_at or len(self.roster) > 1.5 * self._announced_group:
+        ticks = now >= self._tick_at
+        # Statuses matter only to a tick, and they cost less when they are read together.
+        if ticks or tx.reports_are_due:
+            self.audience.read_reports(now)
+        self._repairer.advance(now)
+        if ticks or len(self.roster) > 1.5 * self._announced_group:
             self._tick(now)
         elif scheduler.busy:
             scheduler.work()
@@ -176,7 +172,7 @@ class Sender:
             self._open_or_close(now)
         while self._beacons and self._beacons[-1] <= now:
             self._beacons.pop()
-            tx.beacon(self._farewells() if self._parting else b"")
+            tx.beacon(self.audience.farewells() if self._parting else b"")
 
         # Blocks and reports wake Python often enough that a tick seldom needs a wake-up of its own.
         alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
@@ -188,96 +184,11 @@ class Sender:
             alarm = min(alarm, self._riders.flush_at)
         tx.policy.alarm = to_alarm(now if scheduler.busy else alarm)
 
-    def _read_report(self, letter: Letter) -> None:
-        report, arrived = Report.parse(letter.data), letter.arrived
-        who = report.who
-        age = wrapped(to_ticks(arrived) - who.clock) * MICROSECOND
-        member = self.roster.members.get(who.identity)
-        same_epoch = 0 <= wrapped(self._epoch() - who.epoch, 16) <= 1
-        current = same_epoch and -_MAX_CLOCK_LEAD < age < MAX_REPORT_AGE
-        if not current or (member and not member.admit(report.number)):
-            self.tx.state.dropped[Drop.REPLAYED] += 1
-            return
-        member = member or self._admit(who.identity, letter, report.number)
-        if not member:
-            self.tx.state.dropped[Drop.MEMORY_FULL] += 1
-            return
-        if not member.present and not report.is_goodbye:
-            return  # should the goodbye have been forged, the member expires and joins again
-        member.heard_at = arrived
-        path, age = member.path, max(age, 0.0)
-        path.time(age, arrived)
-        if report.status:
-            self._read_status(member, report.status, arrived)
-        if report.hello:
-            self._greet(member)
-        if not path.served or not member.present:
-            return
-        horizon = arrived - age - max(path.reordering, min(path.jitter, path.rtt / 4))
-        if self._riders and report.ack:
-            self._riders.hear(who.identity, report.ack, horizon)
-        for need in report.needs:
-            self._blocks.hear(need, horizon)
-
-    def _admit(self, identity: int, letter: Letter, number: int) -> Member | None:
-        member = self.roster.join(identity, letter.peer, number, letter.arrived)
-        if member:
-            self.abandoned.pop(identity, None)
-            self.notices.add("info", "receiver joined", receiver=member.path.name)
-        return member
-
-    def _read_status(self, member: Member, status: Status, now: float) -> None:
-        was_present = member.present
-        self.roster.take_status(member, status, now)
-        if status.flags & wire.DONE:
-            self.completed += was_present and not status.flags & wire.JOINED_LATE
-            if self._riders:
-                self._riders.forget(member.identity)
-        elif was_present and not member.present:
-            self._lose(member, "it left")
-        elif status.rtt and abs(status.rtt - member.path.stated_rtt) > self._rtt_tolerance:
-            self._greet(member, at_once=False)
-
-    def _greet(self, member: Member, *, at_once: bool = True) -> None:
-        if self._allowance.take(1, _GREETING_BYTES, self._now):
-            flags = 0 if member.present else wire.FAREWELL
-            welcome = Welcome(member.identity, member.path.stated_rtt, flags)
-            self.tx.beacon(welcome.pack(), at_once=at_once)
-
-    def _lose(self, member: Member, reason: str) -> None:
-        if self._riders:
-            self._riders.forget(member.identity)
-        # A keyed receiver whose greeting went unanswered comes back under another identity.
-        came_back = (
-            self._keyed
-            and not member.status
-            and any(other.path.name == member.path.name for other in self.roster.members.values())
-        )
-        owed = not came_back and not member.flags & wire.JOINED_LATE
-        if self.settings.deadline is not None or not owed or self._stopped:
-            self.notices.add("info", "receiver is gone", receiver=member.path.name, reason=reason)
-            return
-        if len(self.abandoned) < len(self.roster.members) + 4096:
-            self.abandoned[member.identity] = member.path.name
-        self.notices.add(
-            "warning", "gave up on a receiver", receiver=member.path.name, reason=reason
-        )
-
-    def _epoch(self) -> int:
-        return int((self._now - self._began) / EPOCH) & 0xFFFF
-
     def _tick(self, now: float) -> None:
         scheduler, state = self.scheduler, self.tx.state
         starting = state.offered > 0 and scheduler.input.is_guessing
         self._tick_at = now + (TICK / 5 if starting or self._input_over else TICK)
-        live = self.settings.deadline is not None
-        interval = status_interval(len(self.roster), live=live)
-        patience = max(MAX_REPORT_AGE if live else TRANSFER_PATIENCE, 8 * interval)
-        # As a group shrinks, its last reports were still timed by the longer interval.
-        self._heard_before = min(now - patience, self._heard_before + 2 * (now - self._expired_at))
-        self._expired_at = now
-        for member in self.roster.expire(self._heard_before):
-            self._lose(member, "it fell silent")
+        self.audience.expire_silent(now)
         self._gauge.read(now)
         scheduler.review(now)
         self._news.review()
@@ -290,9 +201,9 @@ class Sender:
         self._announce()
 
     def _announce(self) -> None:
-        self._announced_group = len(self.roster)
+        self._announced_group, epoch = len(self.roster), self.audience.epoch(self._now)
         frames = announcement(
-            self.scheduler, self.tx, len(self.roster), self._epoch(), stopped=self._stopped
+            self.scheduler, self.tx, len(self.roster), epoch, stopped=self._stopped
         ).pack()
         if frames != self._announced:
             self._announced = frames
@@ -339,7 +250,7 @@ class Sender:
         if broken_off:
             self.finished = True
         elif live:
-            self.finished = (self._riders or self._blocks).idle or self._nobody_can_ask(now)
+            self.finished = self._repairer.idle or self._nobody_can_ask(now)
         elif not (self._calling_roll or len(self.roster) or tx.state.queued_parity):
             self.finished = self._parting
             if not self._parting:
@@ -350,12 +261,6 @@ class Sender:
         plan = self.scheduler.plan
         over = self._ended_at + timing.trip(plan.problem) + plan.budget.repair + 2 * plan.cycle
         return now > over and not self.tx.state.queued_parity and not self._riders
-
-    def _farewells(self) -> bytes:
-        """Said again to the last receivers heard: one that misses them all waits for seconds."""
-        done = (member for member in self.roster.members.values() if not member.present)
-        last = nlargest(_MAX_FAREWELLS, done, key=lambda member: member.heard_at)
-        return b"".join(Welcome(m.identity, m.path.rtt, wire.FAREWELL).pack() for m in last)
 
     def _begin_closing(self, now: float) -> None:
         self._ended_at = now

@@ -255,20 +255,21 @@ def test_recorded_reports_move_a_sender(monkeypatch, keyed):
     welcome = wire.Welcome.unpack(dict(recorded.answer("hello"))[FrameType.WELCOME])
     assert (welcome.identity, welcome.rtt) == (IDENTITY, pytest.approx(0.01))
     recorded.answer("status")
-    assert sender.roster.members[IDENTITY].status == STATUS
     assert not sender.parity["mds", "repair"]
     recorded.answer("needs")
+    assert sender.roster.members[IDENTITY].status == STATUS
     assert sender.parity["mds", "repair"]
     recorded.answer("goodbye")
+    sender.advance(START + 1)  # a report that asks for nothing waits for the next tick
     assert not sender.roster.members[IDENTITY].present
 
 
 @keyed_or_not
 def test_a_recorded_ack_reaches_a_streaming_code(monkeypatch, keyed):
     heard = []
-    monkeypatch.setattr(Riders, "hear", lambda self, who, ack, horizon: heard.append((who, ack)))
+    monkeypatch.setattr(Riders, "hear", lambda self, report, horizon: heard.append(report))
     Recorded(monkeypatch, keyed, "selective").answer("ack")
-    assert heard == [(IDENTITY, ACK)]
+    assert [(report.who.identity, report.ack) for report in heard] == [(IDENTITY, ACK)]
 
 
 @pytest.mark.parametrize("span", [1, 7, 8, 9, 128, 254, 255])

@@ -1,0 +1,19 @@
+"""What `harqd send` and `harqd recv` share."""
+
+import argparse
+
+from harqd.cli.flags import given_values
+from harqd.settings.definitions import DAEMON
+from harqd.settings.setting import read_values
+from harqd.settings.streams import RecvSettings, SendSettings
+
+
+def run_stream(settings: SendSettings | RecvSettings, arguments: argparse.Namespace) -> int:
+    daemon = read_values(DAEMON, given_values(arguments, DAEMON), dashes="--")
+
+    # Imported late, so that help and mistakes are answered at once.
+    from harqd.daemon.logs import configure_logging
+    from harqd.daemon.single import run_single
+
+    configure_logging(daemon["log_level"], daemon["log_format"])
+    return run_single(settings, daemon["metrics"])
