@@ -151,7 +151,8 @@ def test_series_exist_from_the_start_and_do_not_grow_with_the_group(rig):
 
 def test_a_streaming_code_is_counted_under_its_own_name(rig):
     route = rig.route()
-    service = rig.service({"out": route.send | {"code": "windowed"}, "in": route.recv})
+    lossy = route.recv | {"drop": "20%"}
+    service = rig.service({"out": route.send | {"code": "windowed"}, "in": lossy})
     until(lambda: route.offer(5) or service.metric("parity_packets_total"), "parity")
     assert service.metric("plan_code", code="windowed") == 1
 
