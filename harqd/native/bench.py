@@ -13,7 +13,7 @@ def time_block(
         raise ValueError("the rows do not fit the block")
     if not (0 <= size <= lib.HQ_MAX_MTU and all(0 <= source < k for source in lost)):
         raise ValueError("the size or a lost source is out of range")
-    array, indices = row_array(rows), ffi.new("uint8_t[]", list(lost))
+    array, indices = row_array(tuple(rows)), ffi.new("uint8_t[]", list(lost))
     block = ffi.new("hq_bench_block *", (k, size, array, len(rows), indices, len(lost), seconds))
     result = lib.hq_bench(block)
     if not result.repaired:

@@ -1,8 +1,9 @@
 """The loaded library, and the conversions that every part of the binding shares."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable
 from enum import IntEnum
+from functools import lru_cache
 from ipaddress import IPv6Address, ip_address
 from typing import Any, NamedTuple, Protocol
 
@@ -104,7 +105,7 @@ class Letter(NamedTuple):
         return cls(data, letter.arrived * MICROSECOND, peer, letter.nonce)
 
 
-class RowLike(Protocol):
+class RowLike(Hashable, Protocol):
     @property
     def kind(self) -> int: ...
     @property
@@ -113,8 +114,7 @@ class RowLike(Protocol):
     def data(self) -> bytes: ...
 
 
-def row_array(rows: Sequence[RowLike]) -> Any:
-    """It points into the rows' bytes, so the rows must outlive it."""
-    return ffi.new(
-        "hq_row[]", [(row.kind, row.span, ffi.from_buffer("uint8_t[]", row.data)) for row in rows]
-    )
+@lru_cache(maxsize=32)
+def row_array(rows: tuple[RowLike, ...]) -> Any:
+    fields = [(row.kind, row.span, ffi.from_buffer("uint8_t[]", row.data)) for row in rows]
+    return owned(ffi.new("hq_row[]", fields), lambda array: None, rows)

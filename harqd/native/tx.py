@@ -132,10 +132,10 @@ class Tx:
         first, k, sent, start, gap, expiry = volley
         fields = (first & 0xFFFFFFFF, k, sent, to_ticks(start), to_ticks(gap), to_ticks(expiry))
         pointer = ffi.new("hq_volley *", fields)
-        return int(lib.hq_tx_draw(self.pointer, pointer, row_array(rows), len(rows)))
+        return int(lib.hq_tx_draw(self.pointer, pointer, row_array(tuple(rows)), len(rows)))
 
     def add_rider(self, first: int, row: RowLike) -> int:
-        return int(lib.hq_tx_add_rider(self.pointer, first & 0xFFFFFFFF, row_array([row])))
+        return int(lib.hq_tx_add_rider(self.pointer, first & 0xFFFFFFFF, row_array((row,))))
 
     def shed_stale(self, now: float) -> bool:
         return bool(lib.hq_tx_shed_stale(self.pointer, to_ticks(now)))

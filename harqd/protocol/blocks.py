@@ -3,10 +3,12 @@
 import math
 from bisect import bisect_right
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import chain, islice
 
+from harqd.codes.base import BlockCode
 from harqd.codes.mds import MDS
 from harqd.codes.rows import Row
 from harqd.native.core import MICROSECOND, to_ticks
@@ -21,6 +23,12 @@ from harqd.schedule.scheduler import Scheduler
 _MAX_VOLLEY = 512
 
 
+@lru_cache(maxsize=32)
+def _opening_rows(code: BlockCode, k: int, expected_parity: int, count: int) -> Sequence[Row]:
+    """Block after block begins with the same rows, and most need no others."""
+    return tuple(islice(code.reservoir(k, expected_parity), count))
+
+
 @dataclass(slots=True)
 class Block:
     first: int
@@ -30,6 +38,8 @@ class Block:
     first_offered: float
     last_offered: float
     reservoir: Iterator[Row] | None = None
+    opening: int = 0
+    """Rows that it had before it needed a reservoir of its own."""
     sent: int = 0
     lag: float = 0.0
     """How much later than planned its latest parity left, since coding it took time."""
@@ -38,10 +48,14 @@ class Block:
     departures: deque[float] = field(default_factory=lambda: deque(maxlen=2 * _MAX_VOLLEY))
     """When the latest of its parity left, or will."""
 
-    def rows(self, count: int) -> list[Row]:
+    def rows(self, count: int) -> Sequence[Row]:
+        code, expected = self.plan.code, self.plan.expected_parity
+        if self.reservoir is None and not self.opening:
+            self.opening = count
+            return _opening_rows(code, self.k, expected, count)
         if self.reservoir is None:
-            self.reservoir = self.plan.code.reservoir(self.k, self.plan.expected_parity)
-        return list(islice(self.reservoir, count))
+            self.reservoir = islice(code.reservoir(self.k, expected), self.opening, None)
+        return tuple(islice(self.reservoir, count))
 
     def in_flight(self, seen: int, horizon: float) -> int:
         """Parity that a receiver had not seen, and could not have, when it asked."""
@@ -170,7 +184,7 @@ class Blocks:
         return self._allowance.take(min(packets, _MAX_VOLLEY), block.longest, now)
 
     def _send(
-        self, block: Block, rows: list[Row], start: float, spread: float, reason: str
+        self, block: Block, rows: Sequence[Row], start: float, spread: float, reason: str
     ) -> None:
         if not rows:
             return
@@ -237,7 +251,7 @@ class Blocks:
         if count >= equations == block.k and not block.sent and len(self._wanted) > 1:
             # After a break whole blocks are missing, and their sources cost nothing to code.
             rows = [Row.mask(source + 1, [source]) for source in range(block.k)]
-        self._send(block, rows + block.rows(count - len(rows)), now, spread, "repair")
+        self._send(block, (*rows, *block.rows(count - len(rows))), now, spread, "repair")
 
     def release_expired(self, offered_before: float) -> None:
         count = 0

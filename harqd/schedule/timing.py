@@ -80,9 +80,10 @@ def tail_gap(problem: Problem) -> float:
 def input_batch(problem: Problem) -> int:
     """How many sources of a dense, steady input may share one wake-up of the sender."""
     traffic, network, goal = problem
-    wait = min(0.035 * (goal.deadline or 0.0), 0.0035)
-    if traffic.clump > 1 or 0 < network.burst < 2 * wait:
+    if traffic.clump > 1:
         return 1
+    # A batch shares one fate, so it must be short beside a fade.
+    wait = min(0.05 * (goal.deadline or 0.0), 0.005, network.burst / 2 or math.inf)
     return min(1 + int(wait / traffic.spacing), UNPACED_VOLLEY)
 
 
