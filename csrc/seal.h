@@ -1,4 +1,4 @@
-// ChaCha20-Poly1305 around whole datagrams, from the system's libcrypto.
+// ChaCha20-Poly1305 around whole datagrams.
 //
 //   sealed   version:4 kind:4 | nonce:96 | ciphertext of a datagram | tag:128
 //

@@ -14,7 +14,7 @@ class Seal:
             raise ValueError(f"a key has {lib.HQ_KEY_BYTES} bytes")
         pointer = lib.hq_seal_new(key)
         if not pointer:
-            raise Failure("a key needs ChaCha20-Poly1305 from OpenSSL's libcrypto; install libssl3")
+            raise Failure("a key needs ChaCha20-Poly1305 from OpenSSL 3; install libssl3")
         self.pointer = owned(pointer, lib.hq_seal_free)
 
     def close(self, datagram: bytes) -> bytes:
