@@ -11,12 +11,19 @@ KEY_BYTES = 32
 KEY_LABEL = re.compile(r"harqd-key-([0-9]{1,3}):", re.IGNORECASE)
 MOST_KEY_FILE_BYTES = 4 * 1024
 _VERSION = 1
+_STAND_IN = "none"
+"""What the systemd units hand the service for a key file that does not exist."""
 
 
 def read_key(path: Path | str) -> bytes:
     """No error quotes the file, because it may hold a secret."""
     text = read_text(Path(path), "key file", MOST_KEY_FILE_BYTES)
     content = re.sub(r"#.*|\s", "", text)
+    if content == _STAND_IN:
+        raise SettingsError(
+            f"{path}: this key was missing when the service started; "
+            "put it in /etc/harqd, then use `systemctl restart`"
+        )
     label = KEY_LABEL.match(content)
     if not label:
         raise SettingsError(f"{path}: not a harqd key; make one with `harqd keygen PATH`")

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from harqd.settings.keys import write_new_key
+from harqd.settings.errors import SettingsError
+from harqd.settings.keys import read_key, write_new_key
 from tests.service.rig import HARQD, ROOT, exposition, run, succeed
 from tests.support import require
 
@@ -44,13 +45,17 @@ def test_the_unit_is_valid_and_tightly_sandboxed(tmp_path, unit):
 
 
 @pytest.mark.parametrize("unit", UNITS)
-def test_every_key_has_a_stand_in_so_that_the_unit_starts_without_it(unit):
+def test_every_key_has_a_stand_in_so_that_the_unit_starts_without_it(unit, tmp_path):
     loaded, stand_ins = (
         [value.partition(":")[0] for value in directive(name, unit)]
         for name in ("LoadCredential", "SetCredential")
     )
     assert "harqd.key" in loaded
     assert loaded == stand_ins
+    for value in directive("SetCredential", unit):
+        (tmp_path / "key").write_text(value.partition(":")[2])
+        with pytest.raises(SettingsError, match="missing when the service started"):
+            read_key(tmp_path / "key")
 
 
 def test_the_template_differs_only_by_its_instance():
