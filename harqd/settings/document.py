@@ -23,6 +23,9 @@ _NULLS = ("~", "null", "Null", "NULL")
 _MERGE_KEY = "<<"
 _PLAIN_TAG = re.compile(r"!|tag:yaml\.org,2002:(str|int|float|bool|null|map|seq|merge)")
 _CURLY_QUOTES = tuple("\u2018\u2019\u201a\u201c\u201d\u201e\u00ab")
+_SPECIAL_SPACE = re.compile(r"[^\S \t\n]")
+_LAYOUT = re.compile(r"(?m)^[^\S\n]*(?:-[^\S\n]+)?(?:[\w-]+[^\S\n]*:[^\S\n]*)?")
+"""A line up to its value."""
 _SLIP_COLUMNS = 200
 _SLIPS = {
     r"^[^#]*\t": "a tab, which YAML does not allow; use spaces",
@@ -51,7 +54,9 @@ class Pairs:
 class Document:
     def __init__(self, path: Path, what: str) -> None:
         self.path = path
-        self._text = read_text(path, what, MOST_BYTES)
+        # Text pasted from a web page is often laid out with no-break spaces.
+        text = read_text(path, what, MOST_BYTES)
+        self._text = _LAYOUT.sub(lambda layout: _SPECIAL_SPACE.sub(" ", layout[0]), text)
         self._lines = self._text.split("\n")
         self._anchors: dict[str, Node] = {}
         self._values = 0
@@ -198,7 +203,8 @@ class Document:
         # The parser notices an unfinished key, quote or bracket only on a later line.
         unfinished = re.search("simple key|quoted scalar|flow", error.context or "")
         line = error.context_mark.line + 1 if unfinished and error.context_mark else noticed
-        for suspect in (line, noticed, noticed - 1):
+        above = (n for n in range(noticed - 1, 0, -1) if self._lines[n - 1].split("#")[0].strip())
+        for suspect in (line, noticed, next(above, noticed)):
             if slip := self._slip(suspect):
                 return self.error(suspect, slip)
         fix = "check its colon, quotes and brackets" if unfinished else "check the indentation"

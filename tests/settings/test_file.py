@@ -56,6 +56,11 @@ def test_reads_the_same_however_saved(load, encoding, line_end):
     assert load(CAMERA.replace("\n", line_end).encode(encoding)) == RESOLVED
 
 
+@pytest.mark.parametrize("space", ["\N{NO-BREAK SPACE}", "\N{EN SPACE}"])
+def test_reads_the_same_when_pasted_from_a_web_page(load, space):
+    assert load(CAMERA.replace(" ", space)) == RESOLVED
+
+
 def test_reads_the_same_however_typed(load):
     typed = CAMERA.replace("100ms", "100 ms").replace("target-", "target_").upper()
     assert load("---\n" + typed.replace("CAMERA", "camera") + "---\n") == RESOLVED
@@ -84,9 +89,8 @@ def test_reads_the_same_however_typed(load):
         ("    deadline", "\tdeadline", 8, "a tab"),
         ("    deadline", "   deadline", 8, "indentation"),
         ("    deadline", "      deadline", 8, "indentation"),
-        ("    role", "\xa0\xa0\xa0\xa0role", 5, "special space"),
-        ("metrics: ", "metrics:\xa0", 2, "special space"),
-        ("deadline: ", "deadline:\xa0", 8, "special space"),
+        ("  camera:", "  a camera:\xa0{}", 4, "special space"),
+        ("metrics: 127.0.0.1:9477\n", "metrics:9477\n\n\n", 2, "no space after the colon"),
         ("# caméra", "```yaml", 1, "Markdown fence"),
         ("deadline: ", "deadline:", 8, "no space after the colon"),
         ("deadline: ", "deadline = ", 8, "an = in place of a colon"),
