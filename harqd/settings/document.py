@@ -203,8 +203,9 @@ class Document:
         # The parser notices an unfinished key, quote or bracket only on a later line.
         unfinished = re.search("simple key|quoted scalar|flow", error.context or "")
         line = error.context_mark.line + 1 if unfinished and error.context_mark else noticed
-        above = (n for n in range(noticed - 1, 0, -1) if self._lines[n - 1].split("#")[0].strip())
-        for suspect in (line, noticed, next(above, noticed)):
+        above = enumerate(self._lines[: noticed - 1], 1)
+        filled = [number for number, text in above if text.partition("#")[0].strip()]
+        for suspect in (line, noticed, *filled[-1:]):
             if slip := self._slip(suspect):
                 return self.error(suspect, slip)
         fix = "check its colon, quotes and brackets" if unfinished else "check the indentation"

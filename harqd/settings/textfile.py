@@ -30,5 +30,5 @@ def read_text(path: Path, what: str, most_bytes: int) -> str:
         raise SettingsError(f"{path}: too large for a {what}; the limit is {most_bytes >> 10} KiB")
     encoding = next((name for name, start in _WIDE_ENCODINGS if re.match(start, data)), "utf-8")
     text = data.decode(encoding, errors="replace").rstrip(_DOS_END_OF_FILE + "\0")
-    lines = re.split(r"\r{0,2}\n|\r", text)
+    lines = re.split(r"\r{0,2}\n|[\r\x85\u2028\u2029]", text)
     return "\n".join(line.lstrip("\N{BYTE ORDER MARK}").rstrip() for line in lines)

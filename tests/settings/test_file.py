@@ -61,6 +61,12 @@ def test_reads_the_same_when_pasted_from_a_web_page(load, space):
     assert load(CAMERA.replace(" ", space)) == RESOLVED
 
 
+@pytest.mark.parametrize("line_end", ["\x85", "\u2028", "\u2029"])
+def test_unicode_line_ends_count_as_lines(load, line_end):
+    with pytest.raises(SettingsError, match=":8: a tab"):
+        load(CAMERA.replace("    deadline", "\tdeadline").replace("\n", line_end))
+
+
 def test_reads_the_same_however_typed(load):
     typed = CAMERA.replace("100ms", "100 ms").replace("target-", "target_").upper()
     assert load("---\n" + typed.replace("CAMERA", "camera") + "---\n") == RESOLVED
