@@ -126,6 +126,16 @@ def test_a_stream_resumes_after_a_dead_link_with_no_storm(seconds, rate):
         assert_clean(tally)
 
 
+@pytest.mark.parametrize("seconds", [0.2, 0.5])
+def test_a_dead_link_is_not_planned_for_as_loss(seconds):
+    world = network(2)
+    sender = stream(world, warm_up=5)
+    break_link(world, seconds, loss=0.0)
+    world.run(1.0)
+    assert [receiver.rx.state.link.lost for receiver in world.receivers] == [0, 0]
+    assert sender.scheduler.group.loss < 0.005
+
+
 def test_a_sender_that_is_long_gone_gets_no_more_reports():
     bench = Bench()
     bench.sender = None
