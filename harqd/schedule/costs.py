@@ -10,6 +10,8 @@ from harqd.settings.profile import PI_ZERO_W, REFERENCE_BYTES, Profile, load_pro
 
 ASSUMED_CORE_POWER = 5.0
 """Watts for one busy core of a machine that is much faster than a Pi Zero."""
+_QUICK_MULTIPLY = 0.5e-6
+"""Below this, Python's work on a wider search and on more blocks outweighs what they save."""
 
 
 @cache
@@ -41,7 +43,8 @@ def coding_matters(problem: Problem) -> bool:
     """Whether a cheaper code or a shorter block could be worth any extra parity."""
     profile = problem.goal.profile
     multiply = max(profile.multiply_time, problem.network.multiply_time)
-    return multiply * profile.cpu_power > 0.002 * radio_energy(profile, REFERENCE_BYTES)
+    dear = multiply * profile.cpu_power > 0.002 * radio_energy(profile, REFERENCE_BYTES)
+    return dear and multiply > _QUICK_MULTIPLY
 
 
 class RowWork(NamedTuple):

@@ -65,6 +65,14 @@ def test_coding_time_counts_against_the_deadline():
     assert not slow.in_time
 
 
+@pytest.mark.parametrize("multiply_time", [0.15e-6, 0.4e-6])
+def test_a_slightly_slower_receiver_does_not_widen_the_search(multiply_time):
+    quick = problem(receivers=8)
+    slower = quick._replace(network=quick.network._replace(multiply_time=multiply_time))
+    quick_steps, slower_steps = (sum(1 for _ in best_plan(each)) for each in (quick, slower))
+    assert slower_steps < 1.5 * quick_steps
+
+
 def test_a_slow_receiver_shortens_the_block_of_a_fast_sender():
     question = problem(feedback=False)
     slow = question._replace(network=question.network._replace(multiply_time=18e-6))
