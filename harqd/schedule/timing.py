@@ -83,7 +83,7 @@ def input_batch(problem: Problem) -> int:
     if traffic.clump > 1:
         return 1
     # A batch shares one fate, so it must be short beside a fade.
-    wait = min(0.05 * (goal.deadline or 0.0), 0.005, network.burst / 2 or math.inf)
+    wait = min(0.1 * (goal.deadline or 0.0), 0.01, network.burst / 2 or math.inf)
     return min(1 + int(wait / traffic.spacing), UNPACED_VOLLEY)
 
 

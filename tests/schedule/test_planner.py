@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from harqd.schedule.advice import advise
 from harqd.schedule.planner import best_plan, evaluate, pure_plan
 from harqd.schedule.problem import Goal, Network, Problem, Traffic, finish
+from harqd.schedule.timing import input_batch
 from harqd.settings.profile import PI_ZERO_W
 from harqd.sim.question import FAST_CPU
 
@@ -53,6 +54,15 @@ def test_fades_spread_the_parity_of_a_sparse_stream():
     sparse = plan(rate=20, loss=0.05, burst=0.01, deadline=0.5, feedback=False)
     assert sparse.feasible
     assert sparse.scheme.spread >= 0.01
+
+
+@pytest.mark.parametrize(
+    ("conditions", "sources"),
+    [({}, 10), ({"deadline": 2.0}, 10), ({"deadline": 0.02}, 2), ({"burst": 0.008}, 4),
+     ({"rate": 50}, 1), ({"rate": 9500}, 16)],
+)  # fmt: skip
+def test_a_batch_of_input_is_short_beside_the_deadline_and_a_fade(conditions, sources):
+    assert input_batch(problem(**conditions)) == sources
 
 
 def test_coding_time_counts_against_the_deadline():
