@@ -1,7 +1,10 @@
 """Figures 3 to 8."""
 
+import signal
 from collections.abc import Mapping
+from functools import partial
 from math import nan
+from multiprocessing import get_context
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
@@ -71,9 +74,20 @@ PLOTS = {
 }
 
 
-def _measure(sweep: Sweep, scheme: str, link: Link, seed: int) -> float:
-    outcome = simulate(scheme, link, seed, sweep.packets, sweep.enough_failures)
-    return outcome.xored_per_packet if sweep.counts_xors else outcome.failure_rate
+class Point(NamedTuple):
+    """Names a link, whose channel is a closure that cannot be sent to another process."""
+
+    plot: str
+    panel: int
+    value: float
+
+
+def _measure(point: Point, seed: int, quick: bool) -> list[float]:
+    """One figure for each scheme."""
+    sweep = PLOTS[point.plot][point.panel]
+    link, packets = sweep.links[point.value], QUICK_PACKETS if quick else sweep.packets
+    outcomes = (simulate(each, link, seed, packets, sweep.enough_failures) for each in SCHEMES)
+    return [each.xored_per_packet if sweep.counts_xors else each.failure_rate for each in outcomes]
 
 
 def _show(report: Report, panel: Axes, sweep: Sweep, curves: Mapping[str, list[float]]) -> None:
@@ -88,15 +102,18 @@ def _show(report: Report, panel: Axes, sweep: Sweep, curves: Mapping[str, list[f
 
 
 def run(report: Report, seed: int, quick: bool) -> None:
-    points = sum(len(sweep.links) for sweeps in PLOTS.values() for sweep in sweeps)
-    with tqdm(total=points, unit="point") as progress:
-        for name, sweeps in PLOTS.items():
-            with report.plot(name, len(sweeps)) as panels:
-                for panel, full_sweep in zip(panels, sweeps, strict=True):
-                    sweep = full_sweep._replace(packets=QUICK_PACKETS) if quick else full_sweep
-                    curves: dict[str, list[float]] = {scheme: [] for scheme in SCHEMES}
-                    for link in sweep.links.values():
-                        for scheme, values in curves.items():
-                            values.append(_measure(sweep, scheme, link, seed))
-                        progress.update()
-                    _show(report, panel, sweep, curves)
+    points = [
+        Point(plot, panel, value)
+        for plot, sweeps in PLOTS.items()
+        for panel, sweep in enumerate(sweeps)
+        for value in sweep.links
+    ]
+    with get_context("fork").Pool(None, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+        results = pool.imap(partial(_measure, seed=seed, quick=quick), points)
+        figures = dict(zip(points, tqdm(results, total=len(points), unit="point"), strict=True))
+    for plot, sweeps in PLOTS.items():
+        with report.plot(plot, len(sweeps)) as panels:
+            for panel, sweep in enumerate(sweeps):
+                rows = [figures[Point(plot, panel, value)] for value in sweep.links]
+                curves = {each: [row[i] for row in rows] for i, each in enumerate(SCHEMES)}
+                _show(report, panels[panel], sweep, curves)
