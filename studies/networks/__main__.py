@@ -2,14 +2,13 @@
 
 import argparse
 import math
-import signal
 import sys
 from collections import Counter
-from multiprocessing import get_context
 
 from harqd.sim.scenario import Scenario
 from studies.networks.draw import draw, flags
 from studies.networks.trial import MOST_MISSED, MOST_WIRE, Verdict, try_network
+from studies.workers import worker_pool
 
 LEAST_KEPT = 0.95
 INTERRUPTED = 130
@@ -69,9 +68,7 @@ def main(arguments: list[str] | None = None) -> int:
         for index in options.only or range(options.count)
     ]
     verdicts: Counter[Verdict] = Counter()
-    # Only this process takes Ctrl-C, and leaving the pool ends the others.
-    deaf = (signal.SIGINT, signal.SIG_IGN)
-    with get_context("fork").Pool(options.jobs, signal.signal, deaf) as pool:
+    with worker_pool(options.jobs) as pool:
         for verdict, line in pool.imap_unordered(report, networks):
             verdicts[verdict] += 1
             print(line, flush=True)

@@ -1,10 +1,8 @@
 """Figures 3 to 8."""
 
-import signal
 from collections.abc import Mapping
 from functools import partial
 from math import nan
-from multiprocessing import get_context
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
@@ -13,6 +11,7 @@ from tqdm import tqdm
 from studies.report import Report
 from studies.streaming.channels import bernoulli, gilbert_elliott, lora
 from studies.streaming.link import SCHEMES, Link, simulate
+from studies.workers import worker_pool
 
 QUICK_PACKETS = 600
 
@@ -108,7 +107,7 @@ def run(report: Report, seed: int, quick: bool) -> None:
         for panel, sweep in enumerate(sweeps)
         for value in sweep.links
     ]
-    with get_context("fork").Pool(None, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
+    with worker_pool() as pool:
         results = pool.imap(partial(_measure, seed=seed, quick=quick), points)
         figures = dict(zip(points, tqdm(results, total=len(points), unit="point"), strict=True))
     for plot, sweeps in PLOTS.items():
