@@ -8,13 +8,13 @@ from cffi import FFI
 
 SOURCES = Path("csrc")
 HEADERS = [
-    "types.h",
-    "kernels/gf.h",
-    "seal.h",
-    "tx.h",
-    "rx.h",
-    "odds.h",
-    "bench.h",
+    "core/types.h",
+    "fec/kernels/gf.h",
+    "crypto/aead.h",
+    "tx/tx.h",
+    "rx/rx.h",
+    "model/loss_model.h",
+    "fec/bench.h",
     "pump/pump.h",
     "sim/lan.h",
 ]
@@ -49,7 +49,7 @@ ffi = FFI()
 ffi.cdef("".join(map(declarations, HEADERS)) + "void hq_encoder_init(void);")
 ffi.set_source(
     "harqd.native._core",
-    "".join(f'#include "{header}"\n' for header in [*HEADERS, "encoder.h"]) + GLUE,
+    "".join(f'#include "{header}"\n' for header in [*HEADERS, "fec/encoder.h"]) + GLUE,
     sources=sorted(map(str, SOURCES.rglob("*.c"))),
     depends=sorted(map(str, SOURCES.rglob("*.h"))),
     include_dirs=[str(SOURCES)],

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from harqd.daemon.api import Incomplete, Receiver, Sender, open_receiver, open_sender
-    from harqd.settings.errors import Failure, HarqdError, SettingsError
+    from harqd.api import Receiver, Sender, open_receiver, open_sender
+    from harqd.errors import Failure, HarqdError, Incomplete, SettingsError
 
 __all__ = [
     "Failure",
@@ -22,11 +22,11 @@ if not TYPE_CHECKING:  # hidden from type checkers, which would take it to allow
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'harqd' has no attribute {name!r}")
-        from harqd.settings import errors
+        from harqd import errors
 
         if hasattr(errors, name):
             return getattr(errors, name)
-        from harqd.daemon import api
+        from harqd import api
 
         return getattr(api, name)
 

@@ -16,7 +16,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from harqd.daemon.demo_isolation import isolate
+from harqd.cli.demo.isolation import isolate
 
 GROUP, INPUT = ("239.255.42.1", 5004), ("127.0.0.1", 5000)
 RATE, SIZE = 20e6, 1316

@@ -127,7 +127,7 @@ def runner(tmp_path_factory: pytest.TempPathFactory) -> Runner:
 @pytest.mark.parametrize("program", PROGRAMS, ids=lambda program: program.stem)
 @pytest.mark.parametrize("machine", MACHINES)
 def test_program_passes(runner: Runner, machine: str, program: Path) -> None:
-    if program.stem == "test_seal" and MACHINES[machine].emulator:
+    if program.stem == "test_aead" and MACHINES[machine].emulator:
         pytest.skip("an emulated machine has no libcrypto to load")
     runner.output(program, MACHINES[machine])
 

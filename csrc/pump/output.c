@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "wire.h"
+#include "core/wire.h"
 
 enum { PREFIX = 4, CAPACITY = 2 * HQ_BACKLOG_LIMIT };
 

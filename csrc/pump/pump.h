@@ -4,8 +4,8 @@
 #ifndef HQ_PUMP_H
 #define HQ_PUMP_H
 
-#include "rx.h"
-#include "tx.h"
+#include "rx/rx.h"
+#include "tx/tx.h"
 
 enum { HQ_MAX_DESTINATIONS = 65, HQ_MAX_OUTPUTS = 16, HQ_PIPE_PIECE = 1316 };
 

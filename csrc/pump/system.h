@@ -5,7 +5,7 @@
 #include <netinet/in.h>
 #include <poll.h>
 
-#include "util.h"
+#include "core/util.h"
 
 typedef union {
     struct sockaddr any;

@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-#include "types.h"
+#include "core/types.h"
 
 typedef struct hq_flight hq_flight;
 

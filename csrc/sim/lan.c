@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/util.h"
 #include "sim/agenda.h"
 #include "sim/probe.h"
-#include "util.h"
 
 enum { READ_AHEAD = 128, NOBODY = -1 };
 

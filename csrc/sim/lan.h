@@ -5,8 +5,8 @@
 #ifndef HQ_LAN_H
 #define HQ_LAN_H
 
-#include "rx.h"
-#include "tx.h"
+#include "rx/rx.h"
+#include "tx/tx.h"
 
 enum { HQ_LAN_SENDERS = 2, HQ_LAN_MIN_SIZE = 8, HQ_LAN_DELAY_BINS = 2048 };
 

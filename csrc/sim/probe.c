@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "util.h"
+#include "core/util.h"
 
 enum { LABEL = sizeof(uint64_t) };
 

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import NoReturn, TypeVar
 
-from harqd.settings.errors import SettingsError
+from harqd.errors import SettingsError
 from harqd.settings.kinds import SWITCH
 from harqd.settings.setting import Setting
 from harqd.settings.wording import did_you_mean, quoted

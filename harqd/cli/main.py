@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from harqd.cli.flags import FlagParser
-from harqd.settings.errors import Failure, HarqdError, SettingsError
+from harqd.errors import Failure, HarqdError, SettingsError
 from harqd.settings.wording import did_you_mean, quoted
 
 COMMANDS = {
@@ -66,7 +66,7 @@ def _dispatch(words: list[str]) -> int:
 
 
 def _run_command(name: str, flags: list[str]) -> int:
-    command = importlib.import_module(f"harqd.cli.{name}")
+    command = importlib.import_module(f"harqd.cli.commands.{name}")
     parser = FlagParser(f"harqd {name}", COMMANDS[name], command.EXAMPLE)
     command.add_arguments(parser)
     arguments = parser.parse_flags(flags)

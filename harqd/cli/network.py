@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from harqd.errors import SettingsError
 from harqd.settings import kinds
 from harqd.settings.definitions import LIVE_DEADLINE, SEND, SYMBOL_CODES
-from harqd.settings.errors import SettingsError
 from harqd.settings.profile import Profile
 from harqd.settings.resolve import overhead_for
 from harqd.settings.setting import Setting

@@ -12,8 +12,8 @@ def run_stream(settings: SendSettings | RecvSettings, arguments: argparse.Namesp
     daemon = read_values(DAEMON, given_values(arguments, DAEMON), dashes="--")
 
     # Imported late, so that help and mistakes are answered at once.
-    from harqd.daemon.logs import configure_logging
     from harqd.daemon.single import run_single
+    from harqd.daemon.telemetry.logs import configure_logging
 
     configure_logging(daemon["log_level"], daemon["log_format"])
     return run_single(settings, daemon["metrics"])

@@ -5,7 +5,7 @@ import socket
 import time
 from contextlib import suppress
 
-from harqd.settings.wording import printable
+from harqd.errors import printable
 
 _LONGEST_STATUS = 500
 

@@ -5,7 +5,7 @@ import sys
 
 import trio
 
-from harqd.daemon.logs import flush_repeats
+from harqd.daemon.telemetry.logs import flush_repeats
 
 _FLUSH_INTERVAL = 5.0
 

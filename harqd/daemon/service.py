@@ -9,14 +9,14 @@ import structlog
 import trio
 
 from harqd.daemon import notify
-from harqd.daemon.exporter import Exporter
-from harqd.daemon.job import Job
-from harqd.daemon.logs import configure_logging
 from harqd.daemon.process import favour_streams, flush_logs
-from harqd.daemon.recipes import Recipe, Setup, load_setup
-from harqd.daemon.states import State
+from harqd.daemon.spec import Recipe, Setup, load_setup
+from harqd.daemon.stream.snapshot import State
+from harqd.daemon.supervisor import Job
+from harqd.daemon.telemetry.exporter import Exporter
+from harqd.daemon.telemetry.logs import configure_logging
+from harqd.errors import HarqdError
 from harqd.native.pump import clock
-from harqd.settings.errors import HarqdError
 from harqd.settings.streams import Address
 
 _STATUS_INTERVAL = 2.0

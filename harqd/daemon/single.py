@@ -5,22 +5,22 @@ from collections.abc import AsyncIterator
 
 import trio
 
-from harqd.daemon.exporter import Exporter
 from harqd.daemon.process import favour_streams, flush_logs
-from harqd.daemon.progress import show_progress
-from harqd.daemon.states import Standing, State
-from harqd.daemon.stream import Stream
-from harqd.settings.errors import HarqdError
+from harqd.daemon.stream.base import Stream
+from harqd.daemon.stream.snapshot import Standing, State
+from harqd.daemon.telemetry.exporter import Exporter
+from harqd.daemon.telemetry.progress import show_progress
+from harqd.errors import HarqdError
 from harqd.settings.streams import Address, RecvSettings, SendSettings
 
 
 def make_stream(settings: SendSettings | RecvSettings) -> Stream:
     # Each end imports only its own half.
     if isinstance(settings, SendSettings):
-        from harqd.daemon.sending import SendStream
+        from harqd.daemon.stream.sending import SendStream
 
         return SendStream(None, settings)
-    from harqd.daemon.receiving import RecvStream
+    from harqd.daemon.stream.receiving import RecvStream
 
     return RecvStream(None, settings)
 

@@ -1,10 +1,10 @@
-"""The receiver's data path; `csrc/rx.h` has the contract."""
+"""The receiver's data path; `csrc/rx/rx.h` has the contract."""
 
 from collections.abc import MutableSequence, Sequence
 from typing import NamedTuple, Protocol
 
+from harqd.native.aead import Seal
 from harqd.native.core import MICROSECOND, Letter, Peer, ffi, lib, owned, to_seconds, to_ticks
-from harqd.native.seal import Seal
 from harqd.settings.streams import RecvSettings
 
 DELAY_LIMITS = [(lib.HQ_DELAY_UNIT << i) * MICROSECOND for i in range(lib.HQ_DELAY_BINS - 1)]

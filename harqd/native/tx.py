@@ -1,8 +1,9 @@
-"""The sender's data path; `csrc/tx.h` has the contract."""
+"""The sender's data path; `csrc/tx/tx.h` has the contract."""
 
 from collections.abc import MutableSequence, Sequence
 from typing import NamedTuple, Protocol
 
+from harqd.native.aead import Seal
 from harqd.native.core import (
     MICROSECOND,
     NEVER,
@@ -16,7 +17,6 @@ from harqd.native.core import (
     to_seconds,
     to_ticks,
 )
-from harqd.native.seal import Seal
 
 
 class TxConfig(NamedTuple):

@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable
 
 from harqd.codes.mds import MDS
-from harqd.schedule import timing
-from harqd.schedule.advice import Advice, advise
-from harqd.schedule.caution import Caution
-from harqd.schedule.group import GroupEstimator, Path
-from harqd.schedule.plan import Plan, Scheme
-from harqd.schedule.planner import MAX_PARITY, best_plan
-from harqd.schedule.predict import Predictor
-from harqd.schedule.problem import Goal, Network, Problem, Steps, Traffic, finish
-from harqd.schedule.restraint import Restraint
-from harqd.schedule.traffic import TrafficEstimator
+from harqd.schedule.congestion import Restraint
+from harqd.schedule.estimate.group import GroupEstimator, Path
+from harqd.schedule.estimate.margin import Caution
+from harqd.schedule.estimate.traffic import TrafficEstimator
+from harqd.schedule.model import timing
+from harqd.schedule.model.predict import Predictor
+from harqd.schedule.model.problem import Goal, Network, Problem, Steps, Traffic, finish
+from harqd.schedule.plan.advice import Advice, advise
+from harqd.schedule.plan.plan import Plan, Scheme
+from harqd.schedule.plan.planner import MAX_PARITY, best_plan
 
 ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""

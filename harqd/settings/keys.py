@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from harqd.settings.errors import Failure, SettingsError
-from harqd.settings.textfile import read_text
+from harqd.errors import Failure, SettingsError
+from harqd.settings.file.text import read_text
 
 KEY_BYTES = 32
 KEY_LABEL = re.compile(r"harqd-key-([0-9]{1,3}):", re.IGNORECASE)

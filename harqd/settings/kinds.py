@@ -4,8 +4,8 @@ from functools import partial
 from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
 
+from harqd.errors import SettingsError
 from harqd.settings import spelling, units
-from harqd.settings.errors import SettingsError
 from harqd.settings.keys import KEY_LABEL
 from harqd.settings.setting import Kind
 from harqd.settings.streams import Address, IPAddress

@@ -4,8 +4,8 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from harqd.errors import SettingsError
 from harqd.settings import kinds
-from harqd.settings.errors import SettingsError
 from harqd.settings.setting import Setting, read_values
 from harqd.settings.wording import did_you_mean, quoted
 
@@ -74,7 +74,7 @@ def dump_profile(profile: Profile) -> str:
 
 def _read_profile(path: Path) -> Profile:
     # Imported late, so that a command with no file to read never loads yaml.
-    from harqd.settings.document import Document
+    from harqd.settings.file.document import Document
 
     document = Document(path, "profile")
     nodes = document.mapping(document.root, "lines like `multiply-time: 18us`")

@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from harqd.errors import SettingsError
 from harqd.settings.definitions import LIVE_DEADLINE, RECV, SEND, SYMBOL_CODES, TRANSFER_RATE
-from harqd.settings.errors import SettingsError
 from harqd.settings.kinds import PROFILE_NAMES
 from harqd.settings.places import same_file, same_port
 from harqd.settings.setting import read_values

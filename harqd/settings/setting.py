@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from harqd.settings.errors import SettingsError
+from harqd.errors import SettingsError
 from harqd.settings.streams import Address
 from harqd.settings.wording import did_you_mean, folded, quoted
 

@@ -11,7 +11,7 @@ from decimal import Decimal
 from ipaddress import ip_address
 from pathlib import Path
 
-from harqd.settings.errors import SettingsError
+from harqd.errors import SettingsError
 from harqd.settings.streams import Address, Endpoint, IPAddress
 from harqd.settings.wording import folded, quoted, suggestion
 

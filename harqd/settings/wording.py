@@ -3,14 +3,9 @@
 import re
 from collections.abc import Iterable
 
+from harqd.errors import printable
+
 LONGEST_QUOTE = 80
-
-
-def printable(text: str) -> str:
-    """The text on one line, with nothing in it that a terminal would act on."""
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def quoted(text: str) -> str:

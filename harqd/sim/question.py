@@ -2,12 +2,12 @@
 
 import math
 
-from harqd.protocol import layout
-from harqd.schedule.costs import ASSUMED_CORE_POWER
-from harqd.schedule.problem import Goal, Network, Problem, Traffic
+from harqd.schedule.model.costs import ASSUMED_CORE_POWER
+from harqd.schedule.model.problem import Goal, Network, Problem, Traffic
 from harqd.schedule.scheduler import ONE_WAY_TRANSFER_TARGET
 from harqd.settings.profile import PI_ZERO_W, Profile
 from harqd.sim.scenario import Scenario
+from harqd.wire import layout
 
 FAST_CPU = Profile(
     multiply_time=10e-9,

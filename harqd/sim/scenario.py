@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from harqd.native.core import to_ticks
-from harqd.protocol.notices import Notice
-from harqd.protocol.sender import Sender
-from harqd.schedule.plan import Plan
+from harqd.protocol.events import Notice
+from harqd.protocol.sender.sender import Sender
+from harqd.schedule.plan.plan import Plan
 from harqd.settings.profile import Profile
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.world import World

@@ -3,12 +3,12 @@
 from collections import deque
 from random import Random
 
+from harqd.native.aead import Seal
 from harqd.native.core import MICROSECOND, to_ticks
 from harqd.native.lan import SENDERS, Feed, Host, Lan
-from harqd.native.seal import Seal
-from harqd.protocol.notices import Notice
-from harqd.protocol.receiver import Phase, Receiver
-from harqd.protocol.sender import Sender
+from harqd.protocol.events import Notice
+from harqd.protocol.receiver.receiver import Phase, Receiver
+from harqd.protocol.sender.sender import Sender
 from harqd.settings.profile import Profile
 from harqd.settings.streams import RecvSettings, SendSettings
 

@@ -15,8 +15,7 @@
 typedef float lanes __attribute__((vector_size(LANES * sizeof(float)), aligned(sizeof(float))));
 
 static void update_check(int degree, const int32_t *bits, const lanes *before, lanes *after,
-                         lanes *odds)
-{
+                         lanes *odds) {
     lanes bias[degree], others[degree];
     lanes product = (lanes){0} + MAX_BIAS;
     for (int i = 0; i < degree; i++) {
@@ -35,17 +34,14 @@ static void update_check(int degree, const int32_t *bits, const lanes *before, l
 
 /* Check c holds bits[starts[c]] up to bits[starts[c + 1]]. Returns 0, or -1 with no memory. */
 int propagate(int n, int checks, const int32_t *starts, const int32_t *bits, int iterations,
-              const lanes *prior, lanes *posterior)
-{
+              const lanes *prior, lanes *posterior) {
     int edges = starts[checks];
     lanes *odds = aligned_alloc(sizeof(lanes), (size_t)(edges + n) * sizeof(lanes));
-    if (!odds)
-        return -1;
+    if (!odds) return -1;
     lanes *before = odds + edges;
     size_t word_bytes = (size_t)n * sizeof(lanes);
 
-    for (int edge = 0; edge < edges; edge++)
-        odds[edge] = (lanes){0} + 1;
+    for (int edge = 0; edge < edges; edge++) odds[edge] = (lanes){0} + 1;
     memcpy(posterior, prior, word_bytes);
     for (int iteration = 0; iteration < iterations; iteration++) {
         memcpy(before, posterior, word_bytes);

@@ -4,8 +4,8 @@ import time
 from enum import StrEnum
 from typing import NamedTuple
 
-from harqd.schedule.planner import best_plan
-from harqd.schedule.problem import finish
+from harqd.schedule.model.problem import finish
+from harqd.schedule.plan.planner import best_plan
 from harqd.sim.question import problem_of
 from harqd.sim.scenario import Scenario, simulate
 from studies.networks.plain_fec import could_serve

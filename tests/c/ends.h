@@ -5,10 +5,10 @@
 #include <string.h>
 
 #include "check.h"
-#include "rx.h"
-#include "tx.h"
-#include "util.h"
-#include "wire.h"
+#include "core/util.h"
+#include "core/wire.h"
+#include "rx/rx.h"
+#include "tx/tx.h"
 
 enum { SESSION = 0x123456, IDENTITY = 7, LONGEST_OVERHEAD = 320 };
 

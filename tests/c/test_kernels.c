@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "check.h"
-#include "kernels/gf.h"
+#include "fec/kernels/gf.h"
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 

@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "check.h"
+#include "core/wire.h"
 #include "pump/output.h"
-#include "wire.h"
 
 enum { DATAGRAMS = 300, BATCH = 3, SHORTEST = 4 };
 

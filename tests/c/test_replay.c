@@ -1,6 +1,6 @@
 // The replay window against a plain list of the nonces seen.
 #include "check.h"
-#include "replay.h"
+#include "crypto/replay.h"
 
 static void agrees_with_a_list(uint64_t start) {
     static bool seen[1 << 18];

@@ -1,7 +1,7 @@
 // A sender and a receiver over a lossy path, with datagrams that are cut and counters that wrap.
-#include "encoder.h"
 #include "ends.h"
-#include "kernels/gf.h"
+#include "fec/encoder.h"
+#include "fec/kernels/gf.h"
 
 enum { PIECE = 200, DATAGRAMS = 60, BLOCK = 16, DEADLINE = 100 * HQ_MILLISECOND };
 

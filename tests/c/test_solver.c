@@ -2,10 +2,10 @@
 #include <string.h>
 
 #include "check.h"
-#include "encoder.h"
-#include "kernels/gf.h"
-#include "solver.h"
-#include "wire.h"
+#include "core/wire.h"
+#include "fec/encoder.h"
+#include "fec/kernels/gf.h"
+#include "fec/solver.h"
 
 enum { LONGEST = 150 };
 

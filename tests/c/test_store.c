@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "check.h"
-#include "store.h"
-#include "wire.h"
+#include "core/store.h"
+#include "core/wire.h"
 
 enum { BUFFER = 64, LENGTH = 4 };
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from harqd.cli import bench
+from harqd.cli.commands import bench
 from harqd.cli.main import main
 from harqd.codes.polar import POLAR
 from harqd.codes.rows import Row

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from harqd.cli.main import main
-from harqd.settings.file import load_file
+from harqd.settings.file.load import load_file
 
 CONFIG = Path(__file__).parents[2] / "config"
 

@@ -9,7 +9,7 @@ import pytest
 
 from harqd.cli.flags import FlagParser, flag_type
 from harqd.cli.main import main
-from harqd.settings.errors import Failure, SettingsError
+from harqd.errors import Failure, SettingsError
 from harqd.settings.keys import read_key
 from harqd.settings.streams import Address, RecvSettings
 from harqd.settings.units import parse_duration
@@ -30,7 +30,7 @@ def daemon(monkeypatch):
     """Stands in for the daemon, so that no socket is opened."""
     fake = SimpleNamespace(run_single=None, configure_logging=lambda level, format: None)
     monkeypatch.setitem(sys.modules, "harqd.daemon.single", fake)
-    monkeypatch.setitem(sys.modules, "harqd.daemon.logs", fake)
+    monkeypatch.setitem(sys.modules, "harqd.daemon.telemetry.logs", fake)
     return fake
 
 
@@ -108,8 +108,8 @@ def test_stdin_from_a_regular_file_is_paced():
 def test_flags_are_checked_before_anything_heavy_is_imported():
     script = "import sys, harqd.cli.main as m; m.main(['recv']); print(*sys.modules)"
     modules = set(python("-c", script).stdout.split())
-    assert "harqd.cli.recv" in modules
-    assert not modules & {"yaml", "trio", "structlog", "harqd.cli.send", "harqd.daemon"}
+    assert "harqd.cli.commands.recv" in modules
+    assert not modules & {"yaml", "trio", "structlog", "harqd.cli.commands.send", "harqd.daemon"}
 
 
 @pytest.mark.parametrize("command", ["send", "recv"])
@@ -118,7 +118,7 @@ def test_help_shows_defaults_and_examples_that_work(daemon, capsys, command):
     assert main([command, "--help"]) == 0
     shown = " ".join(capsys.readouterr().out.split())
     assert "(default: info)" in shown
-    for example in importlib.import_module(f"harqd.cli.{command}").EXAMPLE.splitlines():
+    for example in importlib.import_module(f"harqd.cli.commands.{command}").EXAMPLE.splitlines():
         assert example in shown
         assert main(example.split()[1:]) == 0
 

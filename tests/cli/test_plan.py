@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from harqd.cli import results
 from harqd.cli.main import main
+from harqd.cli.render import results
 from harqd.settings.profile import dump_profile
 from harqd.sim.question import FAST_CPU
 
@@ -119,5 +119,5 @@ def test_missing_matplotlib_is_told_before_the_work(run, monkeypatch):
 def test_nothing_heavy_is_imported():
     script = "import sys, harqd.cli.main as m; m.main(['plan', '--json']); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60).split()
-    assert "harqd.schedule.planner" in modules
+    assert "harqd.schedule.plan.planner" in modules
     assert not {"trio", "structlog", "tqdm", "matplotlib", "yaml"} & set(modules)

@@ -1,10 +1,10 @@
-// Stands in for csrc/kernels/, whose unrolled loops take clang many minutes to instrument. Each
+// Stands in for csrc/fec/kernels/, whose unrolled loops take clang many minutes to instrument. Each
 // buffer is checked once, whole. tests/c/test_kernels.c runs the real ones under the sanitizers.
 #include <sanitizer/asan_interface.h>
 #include <string.h>
 
 #include "../c/check.h"
-#include "kernels/gf.h"
+#include "fec/kernels/gf.h"
 
 static uint8_t products[256][256];
 

@@ -3,8 +3,8 @@
 #define HQ_FUZZ_SCRIPT_H
 
 #include "../c/ends.h"
-#include "encoder.h"
-#include "kernels/gf.h"
+#include "fec/encoder.h"
+#include "fec/kernels/gf.h"
 
 static hq_slice script;
 static hq_seal *sender_seal, *receiver_seal;

@@ -1,9 +1,9 @@
-// Stands in for csrc/pool.c. No buffer is used twice, so that AddressSanitizer sees a stale
+// Stands in for csrc/core/pool.c. No buffer is used twice, so that AddressSanitizer sees a stale
 // pointer, and the limit is low enough for a short script to reach.
 #include <stdlib.h>
 
-#include "pool.h"
-#include "util.h"
+#include "core/pool.h"
+#include "core/util.h"
 
 enum { MOST_BUFFERS = 1536 };
 

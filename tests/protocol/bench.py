@@ -7,14 +7,14 @@ from collections import Counter
 from itertools import count
 from typing import NamedTuple
 
+from harqd.native.aead import Seal
 from harqd.native.core import Drop, Peer
-from harqd.native.seal import Seal
-from harqd.protocol import wire
-from harqd.protocol.layout import Route
-from harqd.protocol.receiver import Phase, Receiver
-from harqd.protocol.report import Report
-from harqd.protocol.sender import Sender
+from harqd.protocol.receiver.receiver import Phase, Receiver
+from harqd.protocol.sender.sender import Sender
 from harqd.settings.streams import RecvSettings, SendSettings
+from harqd.wire.frames import Identity, pack_report, parse_datagram
+from harqd.wire.layout import Route
+from harqd.wire.report import Report
 from tests.protocol.harness import PROFILE
 
 SENDER = Peer.of("10.0.0.1", 5004)
@@ -47,7 +47,7 @@ class Packet(NamedTuple):
     @classmethod
     def read(cls, at, data, first_sequence):
         packet = cls(at, data)
-        for kind, body in [] if data[0] == _SEALED else wire.parse(data)[2]:
+        for kind, body in [] if data[0] == _SEALED else parse_datagram(data)[2]:
             number = (int.from_bytes(body[:4]) - first_sequence) % (1 << 32)
             if kind & 0xF0 == SOURCE:
                 packet = packet._replace(source=number)
@@ -133,8 +133,8 @@ class Bench:
         self._fly(self.sender.tx, data, peer, delay)
 
     def forge_report(self, frames, *, identity=0xBAD, number=1):
-        who = wire.Identity(identity, round((self.now - 2 * ONE_WAY) * 1e6) % (1 << 32), 0)
-        self.to_sender(wire.report(self.sender.tx.config.session, number, who.pack() + frames))
+        who = Identity(identity, round((self.now - 2 * ONE_WAY) * 1e6) % (1 << 32), 0)
+        self.to_sender(pack_report(self.sender.tx.config.session, number, who.pack() + frames))
 
     @property
     def parity(self):

@@ -12,8 +12,8 @@ from random import Random
 
 from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.native.core import Drop
-from harqd.protocol.receiver import Phase
-from harqd.schedule.plan import Scheme
+from harqd.protocol.receiver.receiver import Phase
+from harqd.schedule.plan.plan import Scheme
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.world import World
 from tests.protocol.harness import KEY, PROFILE, assert_clean, first_sequence, planned_by

@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from harqd.schedule.plan import Scheme
+from harqd.schedule.plan.plan import Scheme
 from tests.protocol.harness import planned_by
 
 

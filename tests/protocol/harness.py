@@ -6,8 +6,8 @@ from unittest.mock import patch
 from harqd.codes import BLOCK_CODES
 from harqd.codes.mds import MDS
 from harqd.native.tx import Tx
-from harqd.schedule.advice import Advice
-from harqd.schedule.predict import Predictor
+from harqd.schedule.model.predict import Predictor
+from harqd.schedule.plan.advice import Advice
 from harqd.settings.profile import Profile
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.world import World
@@ -19,7 +19,7 @@ KEY = bytes(range(32))
 def first_sequence(number):
     """Senders made inside this context number their sources from here."""
     return patch(
-        "harqd.protocol.sender.Tx",
+        "harqd.protocol.sender.sender.Tx",
         lambda config, seal: Tx(config._replace(first_sequence=number), seal),
     )
 

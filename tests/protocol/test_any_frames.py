@@ -5,10 +5,21 @@ import struct
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from harqd.protocol import wire
-from harqd.protocol.receiver import Phase
-from harqd.protocol.wire import Announcement, FrameType, Need, Pacing, Status
-from harqd.schedule.plan import Scheme
+from harqd.protocol.receiver.receiver import Phase
+from harqd.schedule.plan.plan import Scheme
+from harqd.wire.frames import (
+    ASKS,
+    PER_PACKET,
+    STOPPED,
+    Announcement,
+    FrameType,
+    Need,
+    Pacing,
+    Status,
+    Welcome,
+    pack_ack,
+    pack_needs,
+)
 from tests.protocol.bench import SENDER, STRANGER, Bench, frame, payloads
 from tests.protocol.harness import planned_by
 
@@ -70,9 +81,9 @@ def test_any_reports(code, reports):
             bench.offer(payloads(3), spacing=0.03)
             position = bench.sender.tx.state.next
             frames = status.pack() if status else b""
-            frames += wire.pack_needs(Need((position + at) % WRAP, *rest) for at, *rest in needs)
+            frames += pack_needs(Need((position + at) % WRAP, *rest) for at, *rest in needs)
             if ack:
-                frames += wire.pack_ack((position + ack[0]) % WRAP, ack[1])
+                frames += pack_ack((position + ack[0]) % WRAP, ack[1])
             identity = identity or bench.receivers[0].sender.identity
             bench.forge_report(frames + extra, identity=identity, number=number + 100)
         assert_recovers(bench, 1.0)
@@ -87,12 +98,12 @@ def announcing(flags, receivers=1, deadline_ticks=300_000):
 
 @whole_runs
 @given(st.booleans(), st.lists(BEACON, min_size=1, max_size=3))
-@example(True, [announcing(wire.ASKS | wire.PER_PACKET)])
-@example(True, [announcing(wire.PER_PACKET), announcing(0)])
-@example(True, [announcing(wire.STOPPED, deadline_ticks=0)])
+@example(True, [announcing(ASKS | PER_PACKET)])
+@example(True, [announcing(PER_PACKET), announcing(0)])
+@example(True, [announcing(STOPPED, deadline_ticks=0)])
 @example(False, [(False, *announcing(0, receivers=100)[1:])])
 @example(False, [(False, *announcing(0, deadline_ticks=0)[1:])])
-@example(False, [announcing(0, deadline_ticks=0), announcing(wire.STOPPED, deadline_ticks=0)])
+@example(False, [announcing(0, deadline_ticks=0), announcing(STOPPED, deadline_ticks=0)])
 def test_any_beacons(following, beacons):
     with planned_by(lambda problem: Scheme(4, parity=1, rounds=1)):
         bench = Bench(int(following))
@@ -106,7 +117,7 @@ def test_any_beacons(following, beacons):
             heartbeat = struct.pack("!IIIBB", *(field % WRAP for field in fields), *ending)
             frames = frame(FrameType.HEARTBEAT, heartbeat) + announcement.pack() + extra
             if rtt is not None and receiver.sender:
-                frames += wire.Welcome(receiver.sender.identity, rtt).pack()
+                frames += Welcome(receiver.sender.identity, rtt).pack()
             bench.to_receiver(header + frames, peer=SENDER if own else STRANGER)
             bench.run(0.001)
         # A receiver that was free follows a forged transfer as any other, and ends with it.

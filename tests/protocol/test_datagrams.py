@@ -5,10 +5,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from harqd.codes import BLOCK_CODES, STREAMING_CODES
+from harqd.errors import SettingsError
 from harqd.native.core import MAX_DATAGRAM, Drop
-from harqd.protocol.layout import IPV6_HEADER, Route
-from harqd.schedule.plan import Scheme
-from harqd.settings.errors import SettingsError
+from harqd.schedule.plan.plan import Scheme
+from harqd.wire.layout import IPV6_HEADER, Route
 from tests.protocol.bench import Bench, drops, frame, payloads
 from tests.protocol.harness import KEY, parity, planned_by
 

@@ -1,9 +1,9 @@
 import pytest
 
 from harqd.native.core import Drop
-from harqd.protocol import wire
-from harqd.protocol.layout import Route
-from harqd.schedule.problem import IPV4_HEADER, SPARE_PARITY_RATE
+from harqd.schedule.model.problem import IPV4_HEADER, SPARE_PARITY_RATE
+from harqd.wire.frames import Need, pack_needs
+from harqd.wire.layout import Route
 from tests.protocol.bench import Bench, drops, payloads
 
 SAVED_UP = 2.0
@@ -70,8 +70,8 @@ def test_forged_requests_cannot_pass_max_overhead():
     bench = Bench(max_overhead=0.2)
     began, state = bench.now, bench.sender.tx.state
     for number, datagram in enumerate(payloads(1000, size=1000)):
-        everything = wire.Need(state.oldest, 0xFFFF, 0xFFFF, 0)
-        bench.forge_report(wire.pack_needs([everything]), number=number)
+        everything = Need(state.oldest, 0xFFFF, 0xFFFF, 0)
+        bench.forge_report(pack_needs([everything]), number=number)
         bench.offer([datagram])
     assert_within_overhead(bench, 0.2, began)
     assert len(bench.output[0]) > 990

@@ -2,7 +2,7 @@ from itertools import pairwise
 
 import pytest
 
-from harqd.schedule.problem import Traffic
+from harqd.schedule.model.problem import Traffic
 from tests.protocol.bench import Bench, payloads, sources
 from tests.protocol.harness import parity
 
@@ -20,8 +20,10 @@ def one_block(bench, lose):
 @pytest.fixture(autouse=True)
 def steady_input(monkeypatch):
     """Before it has measured its input a sender expects clumps, and stretches blocks to them."""
-    monkeypatch.setattr("harqd.schedule.traffic.TrafficEstimator.update", lambda self, latest: None)
-    monkeypatch.setattr("harqd.protocol.sender.Traffic", lambda *_: Traffic(500.0, 100, 100))
+    monkeypatch.setattr(
+        "harqd.schedule.estimate.traffic.TrafficEstimator.update", lambda self, latest: None
+    )
+    monkeypatch.setattr("harqd.protocol.sender.sender.Traffic", lambda *_: Traffic(500.0, 100, 100))
 
 
 def test_proactive_parity_mends_loss_without_a_request(dictate):

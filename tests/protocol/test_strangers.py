@@ -2,12 +2,12 @@
 
 import pytest
 
+from harqd.native.aead import Seal
 from harqd.native.core import Drop
-from harqd.native.seal import Seal
-from harqd.protocol import wire
-from harqd.protocol.receiver import Phase
-from harqd.protocol.rivals import MAX_RIVALS
-from harqd.protocol.roster import MAX_RECEIVERS
+from harqd.protocol.receiver.candidates import MAX_RIVALS
+from harqd.protocol.receiver.receiver import Phase
+from harqd.protocol.sender.membership import MAX_RECEIVERS
+from harqd.wire.frames import LEAVING, Status
 from tests.protocol.bench import SENDER, STRANGER, Bench, drops, frame, payloads
 from tests.protocol.harness import KEY
 
@@ -179,7 +179,7 @@ def test_a_flood_of_senders_fills_no_table_and_disturbs_nothing():
 def test_a_flood_of_receivers_fills_no_table(dictate):
     dictate(8, parity=1, rounds=1)
     bench = Bench(0, deadline=None)
-    goodbye = wire.Status(wire.LEAVING, *[0] * 13).pack()
+    goodbye = Status(LEAVING, *[0] * 13).pack()
     for wave in range(3):
         for identity in range(5000):
             bench.forge_report(goodbye, identity=wave << 16 | identity)
@@ -194,7 +194,7 @@ def test_a_flood_of_receivers_fills_no_table(dictate):
 def test_a_forged_goodbye_does_not_shut_a_receiver_out_for_good():
     bench = Bench()
     contact = bench.receivers[0].sender
-    goodbye = wire.Status(wire.LEAVING, *[1000] * 7, *[0] * 6).pack()
+    goodbye = Status(LEAVING, *[1000] * 7, *[0] * 6).pack()
     bench.forge_report(goodbye, identity=contact.identity, number=contact.number + 1)
     bench.run(0.5)
     assert not bench.sender.roster

@@ -1,7 +1,7 @@
 import pytest
 
 from harqd.native.core import MEMORY_CAP, Drop
-from harqd.protocol.receiver import Phase
+from harqd.protocol.receiver.receiver import Phase
 from harqd.settings.streams import RecvSettings, SendSettings
 from tests.protocol.bench import Bench, drops, payloads, sources
 from tests.protocol.harness import KEY, assert_clean, events, network

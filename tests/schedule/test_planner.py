@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harqd.schedule.advice import advise
-from harqd.schedule.planner import best_plan, evaluate, pure_plan
-from harqd.schedule.problem import Goal, Network, Problem, Traffic, finish
-from harqd.schedule.timing import input_batch
+from harqd.schedule.model.problem import Goal, Network, Problem, Traffic, finish
+from harqd.schedule.model.timing import input_batch
+from harqd.schedule.plan.advice import advise
+from harqd.schedule.plan.planner import best_plan, evaluate, pure_plan
 from harqd.settings.profile import PI_ZERO_W
 from harqd.sim.question import FAST_CPU
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from harqd.cli import sim
+from harqd.cli.commands import sim
 from harqd.cli.main import main as harqd
 from studies.networks import trial
 from studies.networks.__main__ import main, summarise

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from harqd.errors import SettingsError
 from harqd.settings import kinds
 from harqd.settings.definitions import DAEMON, RECV, SEND
-from harqd.settings.dump import dump_file
-from harqd.settings.errors import SettingsError
-from harqd.settings.file import load_file
+from harqd.settings.file.dump import dump_file
+from harqd.settings.file.load import load_file
 from harqd.settings.keys import read_key
 from harqd.settings.profile import PI_ZERO_W, PROFILE, dump_profile, load_profile
 from harqd.settings.resolve import recv_settings, send_settings

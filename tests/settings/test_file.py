@@ -2,9 +2,9 @@ import os
 
 import pytest
 
-from harqd.settings.dump import dump_file
-from harqd.settings.errors import Failure, SettingsError
-from harqd.settings.file import DaemonSettings, load_file
+from harqd.errors import Failure, SettingsError
+from harqd.settings.file.dump import dump_file
+from harqd.settings.file.load import DaemonSettings, load_file
 from harqd.settings.streams import Address, SendSettings
 
 CAMERA = """\

@@ -1,6 +1,6 @@
 import pytest
 
-from harqd.settings.errors import Failure, SettingsError
+from harqd.errors import Failure, SettingsError
 from harqd.settings.keys import read_key, write_new_key
 from harqd.settings.resolve import recv_settings
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from harqd.settings.errors import Failure, SettingsError
+from harqd.errors import Failure, SettingsError
 from harqd.settings.profile import PI_ZERO_W, dump_profile, load_profile
 
 

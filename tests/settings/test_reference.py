@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from harqd.settings import document, file, keys
+from harqd.settings import keys
 from harqd.settings.definitions import DAEMON, RECV, SEND
+from harqd.settings.file import document, load
 from harqd.settings.profile import PI_ZERO_W, PROFILE, load_profile
 
 PAGE = (Path(__file__).parents[2] / "docs/settings.md").read_text()
@@ -48,13 +49,13 @@ def test_the_limits_are_the_real_ones():
             document.MOST_BYTES >> 10,
             document.MOST_DEPTH,
             document.MOST_VALUES,
-            file.MOST_STREAMS,
-            file.LONGEST_STREAM_NAME,
+            load.MOST_STREAMS,
+            load.LONGEST_STREAM_NAME,
             keys.MOST_KEY_FILE_BYTES >> 10,
         )
     ]
 
 
 def test_the_examples_load(tmp_path):
-    assert list(file.load_file(example("The file", tmp_path)).streams) == ["camera", "viewer"]
+    assert list(load.load_file(example("The file", tmp_path)).streams) == ["camera", "viewer"]
     assert load_profile(example("Profiles", tmp_path)) == PI_ZERO_W

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from harqd.errors import SettingsError
 from harqd.settings.definitions import RECV, SEND
-from harqd.settings.errors import SettingsError
 from harqd.settings.resolve import recv_settings, send_settings
 from harqd.settings.streams import Address, RecvSettings, SendSettings
 

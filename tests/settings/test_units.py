@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
+from harqd.errors import SettingsError
 from harqd.settings import units
-from harqd.settings.errors import SettingsError
 from harqd.settings.streams import Address
 
 

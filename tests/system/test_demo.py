@@ -8,8 +8,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from harqd.cli.demo import verdict
-from harqd.settings.errors import Failure
+from harqd.cli.commands.demo import verdict
+from harqd.errors import Failure
 from tests.support import require
 from tests.system.hosts import HARQD, lacking
 from tests.system.processes import until

@@ -98,7 +98,7 @@ def test_ttl_and_dscp_are_on_the_wire_and_off_by_default(either_family, host, fa
 def test_a_capped_socket_buffer_names_the_sysctl(host):
     # The sysctl belongs to the whole machine, so harqd is made to want more than it allows.
     allowed = int(Path("/proc/sys/net/core/rmem_max").read_text())
-    greedy = f"import harqd.daemon.sockets as s; s.BUFFER_BYTES = {allowed + 1}; import runpy; "
+    greedy = f"import harqd.daemon.io.sockets as s; s.BUFFER_BYTES = {allowed + 1}; import runpy; "
     greedy += "import sys; sys.argv = sys.argv[3:]; runpy.run_module('harqd', run_name='__main__')"
     unprivileged = ("setpriv", "--bounding-set=-net_admin") if os.geteuid() == 0 else ()
     receiver = host.recv(under=(*unprivileged, sys.executable, "-c", greedy))

@@ -1,0 +1,173 @@
+// Delivery: puts cut datagrams together again, keeps order or time, and gives up on holes.
+#include "rx/internal.h"
+
+enum { TOO_LATE = HQ_SECOND }; // past its deadline by more, a packet is not worth delivering
+
+static const uint8_t *symbol_at(const hq_rx *rx, uint32_t sequence) {
+    return hq_store_slot(&rx->store, sequence)->symbol;
+}
+
+static hq_time offered_at(const hq_rx *rx, const uint8_t *symbol) {
+    hq_time arrival = hq_meter_localise(&rx->meter, hq_symbol_stamp(symbol));
+    // A stamp from the future is forged, and must not hold up the packets behind it.
+    if (arrival > rx->meter.arrived + TOO_LATE) arrival = 2 * rx->meter.arrived - arrival;
+    return arrival - rx->policy.one_way;
+}
+
+static hq_time last_moment(const hq_rx *rx, hq_time offered) {
+    return offered + rx->stream.deadline - rx->policy.guard;
+}
+
+static uint32_t next_present(const hq_rx *rx, uint32_t sequence) {
+    while (sequence != rx->store.top && !symbol_at(rx, sequence)) sequence++;
+    return sequence;
+}
+
+// A hole has no stamp. It is given up just in time for the first packet behind it.
+hq_time hq_rx_hole_expiry(const hq_rx *rx, uint32_t sequence) {
+    if (!hq_rx_is_live(rx)) return HQ_NEVER;
+    uint32_t behind = next_present(rx, sequence);
+    if (behind == rx->store.top) return last_moment(rx, rx->top_at - rx->policy.one_way);
+    return last_moment(rx, offered_at(rx, symbol_at(rx, behind)));
+}
+
+void hq_rx_skip_to(hq_rx *rx, uint32_t sequence) {
+    hq_rx_state *state = &rx->state;
+    for (; state->release != sequence && state->release != rx->store.top; state->release++)
+        state->lost += !hq_store_slot(&rx->store, state->release)->delivered;
+    if (state->release == sequence) return;
+    state->lost += sequence - state->release;
+    hq_solver_forget(&rx->solver, rx->store.top);
+    hq_store_retire(&rx->store, sequence);
+    state->release = state->top = rx->abandoned = rx->present = rx->fresh = sequence;
+    hq_needs_start(&rx->needs, &rx->solver, sequence);
+}
+
+void hq_rx_tidy(hq_rx *rx) {
+    uint32_t release = rx->state.release;
+    if (release - rx->store.base > HQ_MAX_SPAN) {
+        hq_solver_forget(&rx->solver, release - HQ_MAX_SPAN);
+        hq_store_retire(&rx->store, release - HQ_MAX_SPAN);
+    }
+    hq_needs_forget(&rx->needs, release);
+    if (hq_ahead(rx->abandoned, release) < 0) rx->abandoned = release;
+    if (hq_ahead(rx->fresh, release) < 0) rx->fresh = release;
+}
+
+typedef enum { WHOLE, WAITING, IMPOSSIBLE } completeness;
+
+// Finds the end of the datagram that begins at `first`, or else its first missing piece.
+static completeness measure(const hq_rx *rx, uint32_t first, uint32_t *end) {
+    size_t length = 0;
+    for (*end = first; *end != rx->store.top && symbol_at(rx, *end);) {
+        const uint8_t *symbol = symbol_at(rx, *end);
+        bool continues = hq_symbol_pieces(symbol) & HQ_SOURCE_CONTINUES;
+        length += hq_symbol_length(symbol);
+        if (continues != (*end != first) || length > HQ_MAX_DATAGRAM ||
+            *end - first == HQ_MAX_PIECES)
+            return IMPOSSIBLE;
+        ++*end;
+        if (!(hq_symbol_pieces(symbol) & HQ_SOURCE_CONTINUED)) return WHOLE;
+    }
+    return WAITING;
+}
+
+static void count_delay(hq_rx *rx, hq_time delay, uint32_t sources) {
+    size_t bin = 0;
+    while (bin < HQ_DELAY_BINS - 1 && delay > (hq_time)HQ_DELAY_UNIT << bin) bin++;
+    rx->state.delays[bin] += sources;
+    rx->state.delay_sum += (uint64_t)delay * sources;
+    if (hq_rx_is_live(rx) && delay > rx->stream.deadline) rx->state.late += sources;
+}
+
+// Returns 0 for a datagram that is too late.
+static size_t hand_over(hq_rx *rx, uint32_t first, uint32_t end, hq_time now, hq_slice *pieces) {
+    hq_time delay = hq_max(0, now - offered_at(rx, symbol_at(rx, first)));
+    if (hq_rx_is_live(rx) && delay > rx->stream.deadline + TOO_LATE) return 0;
+    for (uint32_t sequence = first; sequence != end; sequence++, pieces++) {
+        hq_slot *slot = hq_store_slot(&rx->store, sequence);
+        *pieces = (hq_slice){slot->symbol + HQ_SYMBOL_PAYLOAD, hq_symbol_length(slot->symbol)};
+        slot->delivered = true;
+        rx->state.recovered += slot->recovered;
+        rx->state.delivered_bytes += pieces->length;
+    }
+    rx->state.delivered += end - first;
+    count_delay(rx, delay, end - first);
+    return end - first;
+}
+
+static size_t deliver_out_of_order(hq_rx *rx, hq_time now, hq_slice *pieces) {
+    if (hq_ahead(rx->fresh, rx->state.release) < 0) rx->fresh = rx->state.release;
+    while (rx->fresh != rx->store.top) {
+        uint32_t first = rx->fresh++, end;
+        const hq_slot *slot = hq_store_slot(&rx->store, first);
+        if (!slot->symbol || slot->delivered) continue;
+        while (first != rx->state.release && symbol_at(rx, first - 1) &&
+               hq_symbol_pieces(symbol_at(rx, first)) & HQ_SOURCE_CONTINUES)
+            first--;
+        completeness found = measure(rx, first, &end);
+        if (hq_ahead(end, rx->fresh) > 0) rx->fresh = end;
+        if (found != WHOLE || hq_store_slot(&rx->store, first)->delivered) continue;
+        size_t count = hand_over(rx, first, end, now, pieces);
+        if (count) return count;
+    }
+    return 0;
+}
+
+static bool wait_until(hq_rx *rx, hq_time moment, hq_time now) {
+    if (moment > now) rx->next_delivery = moment;
+    return moment > now;
+}
+
+// `hole` holds up the release point. Returns whether that moved on.
+static bool give_up(hq_rx *rx, uint32_t hole, hq_time now) {
+    uint32_t release = rx->state.release, end = hole;
+    bool abandoned = hq_ahead(hole, rx->abandoned) < 0;
+    if (!hq_rx_is_live(rx)) {
+        rx->state.broken = abandoned;
+        return false;
+    }
+    hq_time expiry;
+    if (hole == release) {
+        if (hq_ahead(rx->present, release) < 0) rx->present = release;
+        end = rx->present = next_present(rx, rx->present);
+        expiry = hq_rx_hole_expiry(rx, end);
+        if (abandoned && hq_ahead(rx->abandoned, end) < 0) end = rx->abandoned;
+    } else {
+        expiry = last_moment(rx, offered_at(rx, symbol_at(rx, release)));
+        // The rest of a datagram may be behind the top only because the path is slow.
+        if (hole == rx->store.top && !rx->sender_ended) expiry += TOO_LATE;
+    }
+    if (!abandoned && wait_until(rx, expiry, now)) return false;
+    hq_rx_skip_to(rx, end);
+    return true;
+}
+
+size_t hq_rx_deliver(hq_rx *rx, hq_time now, hq_slice *pieces) {
+    if (!rx->following) return 0;
+    hq_rx_state *state = &rx->state;
+    hq_delivery delivery = hq_rx_is_live(rx) ? rx->config.delivery : HQ_ORDERED;
+    size_t count = delivery == HQ_IMMEDIATE ? deliver_out_of_order(rx, now, pieces) : 0;
+    rx->next_delivery = HQ_NEVER;
+    state->broken = false;
+    while (!count && state->release != rx->store.top) {
+        uint32_t first = state->release, end;
+        completeness found = measure(rx, first, &end);
+        if (found == WAITING) {
+            if (!give_up(rx, end, now)) break;
+            continue;
+        }
+        if (found == WHOLE && !hq_store_slot(&rx->store, first)->delivered) {
+            hq_time moment = last_moment(rx, offered_at(rx, symbol_at(rx, first)));
+            if (delivery == HQ_TIMED && wait_until(rx, moment, now)) break;
+            count = hand_over(rx, first, end, now, pieces);
+        }
+        hq_rx_skip_to(rx, found == WHOLE ? end : first + 1);
+    }
+    bool ended = rx->sender_ended && state->release == rx->store.top;
+    rx->news |= ended && !state->ended;
+    state->ended = ended;
+    return count;
+}
+
+hq_time hq_rx_next_delivery(const hq_rx *rx) { return rx->next_delivery; }

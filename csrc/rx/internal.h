@@ -1,0 +1,55 @@
+// The receiver's state, shared by rx.c (what comes in) and rx_out.c (what is delivered).
+#ifndef HQ_RX_INTERNAL_H
+#define HQ_RX_INTERNAL_H
+
+#include "core/mailbox.h"
+#include "core/wire.h"
+#include "crypto/replay.h"
+#include "rx/meter.h"
+#include "rx/nacks.h"
+
+enum { HQ_RX_LETTERS = 8, HQ_RX_ANNOUNCEMENT = 128 };
+
+struct hq_rx {
+    hq_rx_config config;
+    hq_rx_policy policy;
+    hq_rx_state state;
+    hq_seal *seal;
+
+    bool following;
+    hq_rx_stream stream;
+    hq_pool symbols;
+    hq_store store;
+    hq_solver solver;
+
+    uint32_t abandoned; // holes before this cannot be repaired any more
+    uint32_t present;   // there are only holes from `release` up to here
+    uint32_t fresh;     // immediate delivery has looked at everything before this
+    hq_time top_at;     // when the top last moved
+    hq_time next_delivery;
+    bool sender_ended;
+    uint32_t newest_index; // the newest source's place in its block
+
+    bool news;
+    uint32_t acknowledged_release;
+
+    hq_mailbox mailbox;
+    hq_time strangers_muted_until;
+    size_t announcement_length;
+    uint8_t announcement[HQ_RX_ANNOUNCEMENT];
+
+    hq_meter meter;
+    uint64_t overflows; // as of the sender's last datagram
+    hq_needs needs;
+    hq_replay replay;
+    hq_letter letters[HQ_RX_LETTERS];
+};
+
+// When the hole at `sequence` is given up.
+hq_time hq_rx_hole_expiry(const hq_rx *rx, uint32_t sequence);
+// Counts all that is undelivered before `sequence` as lost.
+void hq_rx_skip_to(hq_rx *rx, uint32_t sequence);
+// Frees the delivered sources that no equation can refer to any more.
+void hq_rx_tidy(hq_rx *rx);
+
+#endif

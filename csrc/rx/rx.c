@@ -1,0 +1,345 @@
+#include <stdlib.h>
+
+#include "rx/internal.h"
+
+enum {
+    STRANGER_GAP = 2 * HQ_MILLISECOND, // a flood of beacons cannot keep Python busy
+    FRESH_HEARTBEAT = HQ_SECOND / 2,
+    SOLVER_RESERVE = 512, // buffers that sources may not take, so that holes can always be filled
+    NAP_PACKETS = 24,     // fewer than the smallest socket buffer holds
+};
+
+hq_rx *hq_rx_new(const hq_rx_config *config, hq_seal *seal) {
+    hq_rx *rx = calloc(1, sizeof *rx);
+    if (!rx) return NULL;
+    rx->config = *config;
+    rx->seal = seal;
+    rx->mailbox = (hq_mailbox){.letters = rx->letters, .capacity = HQ_RX_LETTERS};
+    rx->next_delivery = HQ_NEVER;
+    return rx;
+}
+
+static void leave(hq_rx *rx) {
+    if (!rx->following) return;
+    hq_rx_skip_to(rx, rx->store.top);
+    hq_solver_clear(&rx->solver);
+    hq_store_clear(&rx->store);
+    hq_pool_clear(&rx->symbols);
+    rx->following = false;
+}
+
+void hq_rx_free(hq_rx *rx) {
+    leave(rx);
+    free(rx);
+}
+
+hq_rx_policy *hq_rx_get_policy(hq_rx *rx) { return &rx->policy; }
+hq_rx_state *hq_rx_get_state(hq_rx *rx) { return &rx->state; }
+bool hq_rx_is_live(const hq_rx *rx) { return rx->stream.deadline; }
+
+static bool reach(hq_rx *rx, uint32_t top, hq_time now) {
+    if (hq_ahead(top, rx->store.top) <= 0) return true;
+    if (!hq_store_reach(&rx->store, top)) return false;
+    rx->state.top = top;
+    rx->top_at = now;
+    rx->news |= rx->policy.per_packet;
+    return true;
+}
+
+static void open_window(hq_rx *rx, uint32_t base, uint32_t first, hq_time now) {
+    rx->symbols = hq_pool_make(HQ_SYMBOL_PAYLOAD + rx->stream.max_piece, HQ_MEMORY_CAP);
+    rx->store = hq_store_make(&rx->symbols, base);
+    rx->solver = hq_solver_make(&rx->store);
+    hq_needs_start(&rx->needs, &rx->solver, base);
+    rx->state.top = base;
+    if (!reach(rx, first, now)) first = base;
+    rx->state.release = rx->acknowledged_release = first;
+    rx->abandoned = rx->present = rx->fresh = first;
+    rx->state.ended = rx->state.broken = rx->sender_ended = false;
+    rx->next_delivery = HQ_NEVER;
+    rx->following = true;
+}
+
+static void note_filled(hq_rx *rx, uint32_t sequence) {
+    if (hq_ahead(sequence, rx->present) < 0) rx->present = sequence;
+    if (hq_ahead(sequence, rx->fresh) < 0) rx->fresh = sequence;
+}
+
+static void note_recovered(hq_rx *rx, size_t recovered) {
+    if (!recovered) return;
+    note_filled(rx, rx->solver.first_recovered);
+    hq_needs_review(&rx->needs, rx->solver.first_recovered);
+}
+
+static void note_boundary(hq_rx *rx, uint32_t boundary, hq_time now) {
+    if (rx->policy.per_packet) return;
+    hq_needs_cut(&rx->needs, boundary, now + rx->policy.settle + rx->state.link.reordering);
+}
+
+static hq_verdict take_source(hq_rx *rx, hq_frame frame, hq_time now) {
+    enum { BEFORE_PAYLOAD = HQ_SOURCE_BYTES + HQ_SYMBOL_PAYLOAD - HQ_SYMBOL_STAMP };
+    if (frame.length < BEFORE_PAYLOAD || frame.length - BEFORE_PAYLOAD > rx->stream.max_piece)
+        return HQ_DROP_MALFORMED;
+    uint32_t sequence = hq_get32(frame.body), index = frame.body[4];
+    bool is_newest = hq_ahead(sequence, rx->store.top) >= 0;
+    if (!(frame.type & HQ_SOURCE_DELAYED))
+        hq_meter_time(&rx->meter, hq_get32(frame.body + HQ_SOURCE_BYTES), now);
+    // After a break longer than the whole window, nothing before this block can be of use.
+    if (is_newest && sequence - rx->store.base >= HQ_STORE_MAX_SLOTS && hq_rx_is_live(rx) &&
+        now - rx->top_at > rx->stream.deadline) {
+        hq_rx_skip_to(rx, sequence - index);
+        hq_rx_tidy(rx);
+        rx->abandoned = sequence;
+    }
+    if (!reach(rx, sequence + 1, now) || !hq_store_covers(&rx->store, sequence))
+        return HQ_DROP_OUT_OF_WINDOW;
+    if (hq_store_slot(&rx->store, sequence)->symbol) return HQ_ACCEPTED; // parity was quicker
+    uint8_t *symbol = hq_pool_room(&rx->symbols) > SOLVER_RESERVE ? hq_pool_take(&rx->symbols) : 0;
+    if (!symbol) return HQ_DROP_MEMORY_FULL;
+
+    hq_put_symbol_prefix(symbol, frame.type & HQ_SOURCE_PIECE_FLAGS, frame.length - BEFORE_PAYLOAD);
+    memcpy(symbol + HQ_SYMBOL_STAMP, frame.body + HQ_SOURCE_BYTES, frame.length - HQ_SOURCE_BYTES);
+    hq_store_put(&rx->store, sequence, symbol);
+    note_filled(rx, sequence);
+    if (is_newest) {
+        rx->newest_index = index;
+    } else {
+        note_recovered(rx, hq_solver_learn(&rx->solver, sequence));
+        hq_needs_review(&rx->needs, sequence);
+    }
+    note_boundary(rx, sequence - index, now);
+    if (frame.type & HQ_SOURCE_ENDS_BLOCK) note_boundary(rx, sequence + 1, now);
+    return HQ_ACCEPTED;
+}
+
+static hq_verdict take_row(hq_rx *rx, uint32_t first, hq_slice rest, hq_time now) {
+    hq_row row;
+    hq_verdict verdict = hq_wire_take_row(&rest, &row);
+    if (verdict != HQ_ACCEPTED) return verdict;
+    if (rest.length < HQ_SYMBOL_PAYLOAD || rest.length - HQ_SYMBOL_PAYLOAD > rx->stream.max_piece)
+        return HQ_DROP_MALFORMED;
+    if (!reach(rx, first + row.span, now)) return HQ_DROP_OUT_OF_WINDOW;
+    // Parity for sources long delivered is ordinary: another receiver asked for it.
+    if (hq_store_covers(&rx->store, first) && hq_store_covers(&rx->store, first + row.span - 1))
+        note_recovered(rx, hq_solver_add(&rx->solver, first, row, rest));
+    return HQ_ACCEPTED;
+}
+
+static hq_slice after(hq_frame frame, size_t offset) {
+    return (hq_slice){frame.body + offset, frame.length - offset};
+}
+
+static hq_verdict take_equation(hq_rx *rx, hq_frame frame, hq_time now) {
+    if (frame.length < HQ_EQUATION_BYTES) return HQ_DROP_MALFORMED;
+    return take_row(rx, hq_get32(frame.body), after(frame, HQ_EQUATION_BYTES), now);
+}
+
+static hq_verdict take_parity(hq_rx *rx, hq_frame frame, hq_time now) {
+    if (frame.length < HQ_PARITY_BYTES) return HQ_DROP_MALFORMED;
+    uint32_t first = hq_get32(frame.body), count = frame.body[4];
+    hq_time wait = hq_get16(frame.body + 7) * HQ_WAIT_UNIT;
+    hq_verdict verdict = take_row(rx, first, after(frame, HQ_PARITY_BYTES), now);
+    if (verdict != HQ_ACCEPTED) return verdict;
+    if (!reach(rx, first + count, now) || !hq_store_covers(&rx->store, first)) return HQ_ACCEPTED;
+    note_boundary(rx, first, now);
+    note_boundary(rx, first + count, now);
+    hq_needs_hear_parity(&rx->needs, first, hq_get16(frame.body + 5),
+                         now + wait + rx->state.link.reordering);
+    return HQ_ACCEPTED;
+}
+
+static hq_verdict take_heartbeat(hq_rx *rx, hq_frame frame, hq_arrival arrival, hq_time now) {
+    if (frame.length < HQ_HEARTBEAT_BYTES) return HQ_DROP_MALFORMED;
+    uint32_t next = hq_get32(frame.body + 4), oldest = hq_get32(frame.body + 8);
+    uint32_t open = frame.body[12];
+    if (next - oldest > HQ_STORE_MAX_SLOTS) return HQ_DROP_MALFORMED;
+    hq_time delay = hq_meter_time(&rx->meter, hq_get32(frame.body), now);
+    if (arrival != HQ_NEWEST) return HQ_ACCEPTED;
+
+    if (hq_rx_is_live(rx) && delay < FRESH_HEARTBEAT && hq_ahead(next, rx->state.release) < 0) {
+        // Only a forged sequence number can have put us ahead of the sender.
+        leave(rx);
+        open_window(rx, next - open, next, now);
+    }
+    if (hq_ahead(oldest, rx->abandoned) > 0) rx->abandoned = oldest;
+    if (!reach(rx, next, now)) {
+        if (!hq_rx_is_live(rx)) return HQ_DROP_OUT_OF_WINDOW;
+        hq_rx_skip_to(rx, next);
+        hq_rx_tidy(rx);
+        if (!reach(rx, next, now)) return HQ_DROP_OUT_OF_WINDOW;
+    }
+    note_boundary(rx, next - open, now);
+    rx->sender_ended = frame.body[13] & HQ_BEAT_ENDED;
+    return HQ_ACCEPTED;
+}
+
+static bool changes_announcement(const hq_rx *rx, hq_frame frame) {
+    return frame.length != rx->announcement_length ||
+           memcmp(frame.body, rx->announcement, hq_min(frame.length, HQ_RX_ANNOUNCEMENT));
+}
+
+static bool post(hq_rx *rx, hq_slice datagram, const hq_address *from, uint64_t nonce,
+                 hq_time now) {
+    // A beacon's own frames come first, so the source that it may ride with is what gets cut off.
+    size_t length = HQ_HEADER_BYTES;
+    for (hq_frame frame = {0}; hq_wire_next(datagram, &frame);) {
+        size_t end = (size_t)(frame.body - datagram.bytes) + frame.length;
+        if (end <= HQ_MAX_CONTROL) length = end;
+    }
+    hq_letter *letter =
+        hq_mailbox_post(&rx->mailbox, (hq_slice){datagram.bytes, length}, now, from);
+    if (letter) letter->nonce = nonce;
+    rx->state.letters = (uint32_t)rx->mailbox.count;
+    return letter;
+}
+
+static hq_verdict take_from_stranger(hq_rx *rx, hq_slice datagram, const hq_address *from,
+                                     uint64_t nonce, hq_time now) {
+    rx->state.stranger_heard_at = now;
+    bool announces = false;
+    for (hq_frame frame = {0}; hq_wire_next(datagram, &frame);)
+        announces |= frame.type == HQ_FRAME_ANNOUNCE;
+    if (!announces || now < rx->strangers_muted_until - HQ_RX_LETTERS * STRANGER_GAP)
+        return HQ_DROP_OTHER_SENDER;
+    rx->strangers_muted_until = hq_max(rx->strangers_muted_until, now) + STRANGER_GAP;
+    return post(rx, datagram, from, nonce, now) ? HQ_ACCEPTED : HQ_DROP_OTHER_SENDER;
+}
+
+static bool same_address(const hq_address *a, const hq_address *b) {
+    return a->port == b->port && !memcmp(a->host, b->host, sizeof a->host);
+}
+
+static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_address *from,
+                                   hq_time now) {
+    // A gap that our own socket made is not the path's loss. It does tell a transfer to slow down.
+    uint64_t overflows = rx->state.dropped[HQ_DROP_SOCKET_OVERFLOW];
+    if (overflows != rx->overflows && hq_rx_is_live(rx)) rx->meter.counting = false;
+    rx->overflows = overflows;
+    hq_arrival arrival = hq_meter_count(&rx->meter, hq_number(datagram.bytes), now);
+    if (!same_address(from, &rx->state.peer)) rx->state.peer_bytes = 0;
+    rx->state.peer = *from;
+    rx->state.peer_bytes += datagram.length;
+    rx->state.heard_at = now;
+    hq_rx_tidy(rx);
+
+    // The frames of a repeated datagram are harmless, and a forged number must not hide real ones.
+    hq_verdict verdict = HQ_ACCEPTED;
+    hq_frame announcement = {0};
+    bool welcomed = false;
+    for (hq_frame frame = {0}; verdict == HQ_ACCEPTED && hq_wire_next(datagram, &frame);) {
+        if ((frame.type & ~HQ_SOURCE_FLAGS) == HQ_FRAME_SOURCE)
+            verdict = take_source(rx, frame, now);
+        else if (frame.type == HQ_FRAME_PARITY)
+            verdict = take_parity(rx, frame, now);
+        else if (frame.type == HQ_FRAME_EQUATION)
+            verdict = take_equation(rx, frame, now);
+        else if (frame.type == HQ_FRAME_HEARTBEAT)
+            verdict = take_heartbeat(rx, frame, arrival, now);
+        else if (frame.type == HQ_FRAME_ANNOUNCE && arrival == HQ_NEWEST)
+            announcement = frame;
+        else if (frame.type == HQ_FRAME_WELCOME && frame.length >= HQ_WELCOME_BYTES)
+            welcomed |= hq_get64(frame.body) == rx->stream.identity;
+        if (verdict == HQ_DROP_UNSUPPORTED) {
+            // A later release's kind of row must not cost us the source that it rides with.
+            rx->state.dropped[verdict]++;
+            verdict = HQ_ACCEPTED;
+        }
+    }
+    bool changed = announcement.body && changes_announcement(rx, announcement);
+    if ((changed || welcomed) && post(rx, datagram, from, 0, now) && changed) {
+        rx->announcement_length = announcement.length;
+        memcpy(rx->announcement, announcement.body,
+               (size_t)hq_min(announcement.length, HQ_RX_ANNOUNCEMENT));
+    }
+    return arrival == HQ_REPEATED ? HQ_DROP_DUPLICATE : verdict;
+}
+
+static hq_verdict take(hq_rx *rx, hq_slice datagram, const hq_address *from, hq_time now) {
+    if (rx->config.drop && hq_uniform(&rx->config.seed) < rx->config.drop) return HQ_DROP_REHEARSED;
+    if (rx->config.has_source && memcmp(from->host, rx->config.source, sizeof from->host))
+        return HQ_DROP_OTHER_SENDER;
+    uint64_t nonce;
+    hq_verdict verdict = hq_seal_open(rx->seal, &datagram, &nonce);
+    if (verdict == HQ_ACCEPTED) verdict = hq_wire_check(datagram, HQ_KIND_STREAM);
+    if (verdict != HQ_ACCEPTED) return verdict;
+    if (!rx->following || hq_session(datagram.bytes) != rx->stream.session)
+        return take_from_stranger(rx, datagram, from, nonce, now);
+    if (rx->seal && !hq_replay_admit(&rx->replay, nonce)) return HQ_DROP_REPLAYED;
+    return take_from_sender(rx, datagram, from, now);
+}
+
+void hq_rx_receive(hq_rx *rx, const uint8_t *bytes, size_t length, const hq_address *from,
+                   hq_time arrived) {
+    hq_verdict verdict = take(rx, (hq_slice){bytes, length}, from, arrived);
+    if (verdict != HQ_ACCEPTED) rx->state.dropped[verdict]++;
+}
+
+const hq_letter *hq_rx_take_letter(hq_rx *rx) {
+    const hq_letter *letter = hq_mailbox_take(&rx->mailbox);
+    rx->state.letters = (uint32_t)rx->mailbox.count;
+    return letter;
+}
+
+bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_letter *beacon) {
+    hq_slice datagram = {beacon->bytes, beacon->length};
+    if (stream->max_piece < HQ_MIN_PIECE || stream->max_piece > HQ_MAX_MTU ||
+        stream->first - stream->base > HQ_MAX_SPAN ||
+        hq_wire_check(datagram, HQ_KIND_STREAM) != HQ_ACCEPTED)
+        return false;
+    leave(rx);
+    rx->stream = *stream;
+    rx->announcement_length = 0;
+    rx->state.peer_bytes = 0;
+    hq_meter_start(&rx->meter, &rx->state.link, stream->deadline);
+    hq_replay_start(&rx->replay, stream->nonce + 1);
+    open_window(rx, stream->base, stream->first, beacon->arrived);
+    take_from_sender(rx, datagram, &beacon->from, beacon->arrived);
+    return true;
+}
+
+hq_time hq_rx_attention(const hq_rx *rx) {
+    uint32_t delivered = rx->state.release - rx->acknowledged_release;
+    if (rx->news || rx->mailbox.count || (rx->policy.stride && delivered >= rx->policy.stride))
+        return 0;
+    if (!rx->following || !rx->policy.asks) return rx->policy.alarm;
+    return hq_min(rx->policy.alarm, hq_needs_next_due(&rx->needs));
+}
+
+void hq_rx_acknowledge(hq_rx *rx) {
+    rx->news = false;
+    if (rx->state.release - rx->acknowledged_release >= rx->policy.stride)
+        rx->acknowledged_release = rx->state.release;
+}
+
+hq_need *hq_rx_next_need(hq_rx *rx, hq_time now) {
+    if (!rx->following) return NULL;
+    hq_rx_tidy(rx);
+    hq_need *need = hq_needs_take_due(&rx->needs, now);
+    if (!need) return NULL;
+    uint32_t last = need->first + need->count - 1;
+    while (hq_store_slot(&rx->store, last)->symbol) last--;
+    need->expiry = hq_rx_hole_expiry(rx, last);
+    return need;
+}
+
+size_t hq_rx_missing(const hq_rx *rx, uint8_t *bitmap) {
+    uint32_t pending = (uint32_t)hq_min(rx->store.top - rx->state.release, 8 * HQ_MISSING_BYTES);
+    size_t length = 0;
+    memset(bitmap, 0, HQ_MISSING_BYTES);
+    for (uint32_t i = 0; i < pending; i++) {
+        if (hq_store_slot(&rx->store, rx->store.top - 1 - i)->symbol) continue;
+        bitmap[i / 8] |= (uint8_t)(1 << i % 8);
+        length = i / 8 + 1;
+    }
+    return length;
+}
+
+// Behind a hole in the open block nothing can be delivered, and nothing asked, until it closes.
+hq_time hq_rx_quiet_until(const hq_rx *rx) {
+    const hq_rx_policy *policy = &rx->policy;
+    if (!rx->following || !policy->period || rx->config.delivery != HQ_ORDERED ||
+        rx->state.release == rx->store.top || hq_ahead(rx->state.release, rx->needs.closed) < 0)
+        return 0;
+    int64_t to_come = (int64_t)policy->block_limit - 1 - rx->newest_index;
+    return rx->top_at + hq_min(to_come * 7 / 8, NAP_PACKETS) * policy->period;
+}

@@ -1,0 +1,83 @@
+// The sender's state, shared by tx.c (what comes in) and tx_out.c (what goes out).
+#ifndef HQ_TX_INTERNAL_H
+#define HQ_TX_INTERNAL_H
+
+#include "core/mailbox.h"
+#include "core/store.h"
+#include "core/wire.h"
+#include "tx/pacer.h"
+#include "tx/tx.h"
+
+enum {
+    HQ_TX_REPORTS = 256,
+    HQ_TX_ANNOUNCEMENT = 128,
+    HQ_TX_GREETINGS = 256,
+    HQ_TX_PARITY_HEAD = HQ_FRAME_BYTES + HQ_PARITY_BYTES + HQ_ROW_BYTES + HQ_MAX_SPAN,
+};
+
+typedef struct hq_parity {
+    struct hq_parity *next;
+    hq_time due, expiry;
+    uint8_t *symbol;
+    uint16_t head_length, symbol_length;
+    uint8_t head[HQ_TX_PARITY_HEAD];
+} hq_parity;
+
+struct hq_tx {
+    hq_tx_config config;
+    hq_tx_policy policy;
+    hq_tx_state state;
+    hq_seal *seal;
+
+    hq_pool symbols, parity_pool;
+    // Input is numbered only as it leaves, so what is dropped here leaves no hole to repair.
+    hq_store backlog, sent;
+    bool released_start;
+
+    hq_block open, closed, taken; // a count of 0 means none
+    hq_time close_at;
+
+    hq_parity *queue, *queue_tail; // by due time
+    hq_parity *departed;           // their symbols are still in the driver's hands
+
+    uint16_t number;
+    hq_time last_sent, last_beacon, beat_at;
+    uint32_t beats_left;
+    bool beacon_wanted, riders_cleared;
+    hq_pacer limit, smoother;
+
+    hq_mailbox reports;
+
+    size_t announcement_length, greetings_length, riders_length;
+    uint8_t announcement[HQ_TX_ANNOUNCEMENT], greetings[HQ_TX_GREETINGS];
+    uint8_t riders[HQ_MAX_MTU];
+    hq_letter letters[HQ_TX_REPORTS];
+};
+
+// When the first waiting source was offered. Its stamp is the low half of that time.
+static inline hq_time hq_tx_head_offered(const hq_tx *tx) {
+    const uint8_t *symbol = hq_store_slot(&tx->backlog, tx->backlog.base)->symbol;
+    return tx->state.last_offered -
+           hq_ahead((uint32_t)tx->state.last_offered, hq_symbol_stamp(symbol));
+}
+
+static inline void hq_tx_count_waiting(hq_tx *tx) {
+    tx->state.waiting = hq_store_width(&tx->backlog);
+    if (tx->state.waiting) tx->state.waiting_since = hq_tx_head_offered(tx);
+}
+
+// Bytes for frames in one datagram.
+static inline size_t hq_tx_frame_room(const hq_tx *tx) {
+    return tx->config.max_datagram - HQ_HEADER_BYTES - (tx->seal ? HQ_SEAL_OVERHEAD : 0);
+}
+
+// The length of the first waiting source's frame; 0 if there is none.
+static inline size_t hq_tx_head_frame(const hq_tx *tx) {
+    if (!tx->state.waiting) return 0;
+    return HQ_FRAME_BYTES + HQ_SOURCE_BYTES + HQ_SYMBOL_PAYLOAD - HQ_SYMBOL_STAMP +
+           hq_symbol_length(hq_store_slot(&tx->backlog, tx->backlog.base)->symbol);
+}
+
+void hq_tx_free_parity(hq_tx *tx, hq_parity **list);
+
+#endif

@@ -1,0 +1,214 @@
+// Chooses the next datagram: a beacon or heartbeat that is due, then parity, then a source.
+#include "tx/internal.h"
+
+enum {
+    LIMIT_DEPTH = 4 * HQ_MILLISECOND, // of the rate limit that may be saved up
+    LIMIT_BATCH = HQ_MILLISECOND,     // packets closer than this share a wake-up
+    SMOOTH_DEPTH = 32,                // sources that may leave back to back
+    UNDELAYED = HQ_MILLISECOND / 2,
+};
+
+static hq_time beacon_due(const hq_tx *tx) {
+    return tx->beacon_wanted ? 0 : tx->last_sent + tx->policy.idle_interval;
+}
+
+static hq_time source_due(const hq_tx *tx) {
+    const hq_tx_policy *policy = &tx->policy;
+    if (!tx->state.waiting || policy->paused || tx->closed.count) return HQ_NEVER;
+    if (hq_store_width(&tx->sent) >= policy->window) return HQ_NEVER;
+    if (tx->config.per_packet) return tx->riders_cleared ? 0 : HQ_NEVER;
+    if (policy->mark && tx->open.count >= policy->mark) return HQ_NEVER;
+    return hq_min(hq_pacer_ready(&tx->smoother), tx->state.waiting_since + policy->smooth_wait);
+}
+
+hq_time hq_tx_next_transmit(const hq_tx *tx) {
+    hq_time due = hq_min(hq_min(beacon_due(tx), tx->beat_at), source_due(tx));
+    if (tx->queue) due = hq_min(due, tx->queue->due);
+    if (tx->riders_cleared) due = 0;
+    hq_time ready = hq_pacer_ready(&tx->limit);
+    if (ready <= tx->last_sent) return due;
+    return hq_max(due, hq_max(ready, tx->last_sent + LIMIT_BATCH));
+}
+
+bool hq_tx_shed_stale(hq_tx *tx, hq_time now) {
+    while (tx->queue && tx->queue->expiry < now) {
+        hq_parity *stale = tx->queue;
+        tx->queue = stale->next;
+        stale->next = NULL;
+        hq_tx_free_parity(tx, &stale);
+        tx->state.queued_parity--;
+    }
+    hq_store *backlog = &tx->backlog;
+    while (tx->config.live && !tx->riders_cleared && tx->state.waiting &&
+           now - tx->state.waiting_since > tx->policy.max_wait) {
+        uint32_t end = backlog->base;
+        if (hq_symbol_pieces(hq_store_slot(backlog, end)->symbol) & HQ_SOURCE_CONTINUES) break;
+        while (hq_symbol_pieces(hq_store_slot(backlog, end++)->symbol) & HQ_SOURCE_CONTINUED) {
+        }
+        hq_store_retire(backlog, end);
+        hq_tx_count_waiting(tx);
+        tx->state.dropped[HQ_DROP_RATE_LIMIT]++;
+    }
+    return tx->state.waiting && hq_pacer_ready(&tx->limit) <= now;
+}
+
+static uint8_t *put_bytes(uint8_t *at, const uint8_t *bytes, size_t length) {
+    memcpy(at, bytes, length);
+    return at + length;
+}
+
+static void count_beat(hq_tx *tx, hq_time now) {
+    if (tx->beats_left) tx->beats_left--;
+    tx->beat_at = tx->beats_left ? now + tx->policy.tail_gap : HQ_NEVER;
+}
+
+static uint8_t *put_heartbeat(hq_tx *tx, uint8_t *at, hq_time now) {
+    at = hq_put32(hq_put_frame(at, HQ_FRAME_HEARTBEAT, HQ_HEARTBEAT_BYTES), (uint32_t)now);
+    at = hq_put32(hq_put32(at, tx->sent.top), tx->sent.base);
+    *at++ = (uint8_t)(tx->open.count + tx->closed.count);
+    *at++ = (tx->released_start ? 0 : HQ_BEAT_HOLDS_START) | (tx->policy.ended ? HQ_BEAT_ENDED : 0);
+    return at;
+}
+
+static size_t beacon_length(const hq_tx *tx) {
+    return HQ_FRAME_BYTES + HQ_HEARTBEAT_BYTES + tx->announcement_length + tx->greetings_length;
+}
+
+static uint8_t *put_beacon(hq_tx *tx, uint8_t *at, hq_time now) {
+    at = put_bytes(put_heartbeat(tx, at, now), tx->announcement, tx->announcement_length);
+    at = put_bytes(at, tx->greetings, tx->greetings_length);
+    tx->greetings_length = 0;
+    tx->beacon_wanted = false;
+    tx->last_beacon = now;
+    return at;
+}
+
+static uint8_t *put_riders(hq_tx *tx, uint8_t *at) {
+    at = put_bytes(at, tx->riders, tx->riders_length);
+    tx->riders_length = 0;
+    tx->riders_cleared = false;
+    return at;
+}
+
+static uint8_t *put_parity(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) {
+    hq_parity *parity = tx->queue;
+    tx->queue = parity->next;
+    parity->next = tx->departed;
+    tx->departed = parity;
+    tx->state.parity_lag = now - parity->due;
+    tx->state.queued_parity--;
+    count_beat(tx, now);
+    *body = (hq_slice){parity->symbol, parity->symbol_length};
+    return put_bytes(at, parity->head, parity->head_length);
+}
+
+// Returns the source's flags.
+static uint8_t join_block(hq_tx *tx, size_t length, hq_time offered, hq_time now) {
+    hq_block *block = &tx->open;
+    if (!block->count) {
+        *block = (hq_block){.first = tx->sent.top - 1, .first_offered = offered};
+        // Sources that queued for long still get a block worth coding.
+        tx->close_at = hq_max(offered + tx->policy.block_time, now + tx->policy.block_time / 2);
+    }
+    block->last_offered = offered;
+    tx->state.open_longest = block->longest = (uint32_t)hq_max(block->longest, (int64_t)length);
+    tx->state.open_count = ++block->count;
+    if (block->count < tx->policy.block_limit && block->count < HQ_MAX_SPAN) return 0;
+    hq_tx_close_block(tx);
+    return HQ_SOURCE_ENDS_BLOCK;
+}
+
+static uint8_t *put_source(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) {
+    hq_slot *slot = hq_store_slot(&tx->backlog, tx->backlog.base);
+    uint8_t *symbol = slot->symbol, flags = hq_symbol_pieces(symbol);
+    uint8_t index = (uint8_t)tx->open.count;
+    size_t length = hq_symbol_length(symbol);
+    hq_time offered = tx->config.live ? tx->state.waiting_since : now;
+    slot->symbol = NULL;
+    hq_store_retire(&tx->backlog, tx->backlog.base + 1);
+    hq_tx_count_waiting(tx);
+
+    hq_put32(symbol + HQ_SYMBOL_STAMP, (uint32_t)offered);
+    hq_store_put(&tx->sent, tx->state.next, symbol);
+    if (now - offered > (tx->state.waiting ? 0 : UNDELAYED)) flags |= HQ_SOURCE_DELAYED;
+    if (!tx->config.per_packet) flags |= join_block(tx, length, offered, now);
+    if (tx->policy.smooth_rate) {
+        double cost = HQ_SECOND / tx->policy.smooth_rate;
+        hq_pacer_spend(&tx->smoother, now, cost, SMOOTH_DEPTH * cost);
+        // What left early at its time limit is not owed by the next burst.
+        if (tx->smoother.ready > (double)now + cost) tx->smoother.ready = (double)now + cost;
+    }
+    count_beat(tx, now);
+    tx->state.sources++;
+    tx->state.source_bytes += length;
+
+    *body = (hq_slice){symbol + HQ_SYMBOL_STAMP, HQ_SYMBOL_PAYLOAD - HQ_SYMBOL_STAMP + length};
+    at = hq_put_frame(at, HQ_FRAME_SOURCE | flags, HQ_SOURCE_BYTES + body->length);
+    at = hq_put32(at, tx->state.next++);
+    *at++ = index;
+    return at;
+}
+
+// Returns the end of the frames, or NULL if nothing is due.
+static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) {
+    if (tx->beacon_wanted) return put_beacon(tx, at, now);
+    if (tx->queue && tx->queue->due <= now) return put_parity(tx, at, body, now);
+    if (source_due(tx) <= now) {
+        size_t length = tx->riders_length + hq_tx_head_frame(tx);
+        if (length > hq_tx_frame_room(tx)) return put_riders(tx, at);
+        if (now - tx->last_beacon >= tx->policy.beacon_interval) {
+            bool shares = length + beacon_length(tx) <= hq_tx_frame_room(tx);
+            at = put_beacon(tx, at, now);
+            if (!shares) return at;
+        }
+        if (!hq_store_reach(&tx->sent, tx->sent.top + 1)) return NULL;
+        return put_source(tx, put_riders(tx, at), body, now);
+    }
+    if (tx->riders_cleared) return put_riders(tx, at);
+    if (beacon_due(tx) <= now) return put_beacon(tx, at, now);
+    if (tx->beat_at > now) return NULL;
+    count_beat(tx, now);
+    return put_heartbeat(tx, at, now);
+}
+
+static void count_datagram(hq_tx *tx, size_t length, hq_time now) {
+    size_t bin = 0;
+    for (hq_time gap = (now - tx->last_sent) / HQ_GAP_UNIT; gap && bin < HQ_GAP_BINS - 1; gap /= 2)
+        bin++;
+    tx->state.gaps[bin]++;
+    tx->state.gap_sums[bin] += (uint64_t)(now - tx->last_sent);
+    tx->last_sent = now;
+    tx->state.datagrams++;
+    tx->state.wire_bytes += length += tx->config.ip_overhead;
+    if (!tx->policy.max_rate) return;
+    double bits = 8.0 * (double)length * tx->config.copies;
+    hq_pacer_spend(&tx->limit, now, bits * HQ_SECOND / tx->policy.max_rate, LIMIT_DEPTH);
+}
+
+static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
+    uint8_t *header = datagram->head + (tx->seal ? HQ_SEAL_PREFIX : 0);
+    datagram->body = (hq_slice){header, 0};
+    uint8_t *end = put_frames(tx, header + HQ_HEADER_BYTES, &datagram->body, now);
+    if (!end) return false;
+    hq_put16(hq_put32(header, tx->config.session), tx->number++);
+    header[0] = hq_first_byte(HQ_KIND_STREAM);
+    datagram->head_length = (size_t)(end - header);
+    if (tx->seal) {
+        end = put_bytes(end, datagram->body.bytes, datagram->body.length);
+        datagram->head_length = hq_seal_close(tx->seal, datagram->head, (size_t)(end - header));
+        datagram->body.length = 0;
+    }
+    count_datagram(tx, datagram->head_length + datagram->body.length, now);
+    return true;
+}
+
+size_t hq_tx_transmit(hq_tx *tx, hq_time now, hq_datagram *datagrams, size_t capacity) {
+    hq_tx_free_parity(tx, &tx->departed);
+    if (hq_pacer_ready(&tx->limit) > now) return 0;
+    hq_tx_shed_stale(tx, now);
+    size_t count = 0;
+    while (count < capacity && hq_pacer_ready(&tx->limit) <= now &&
+           compose(tx, &datagrams[count], now))
+        count++;
+    return count;
+}

@@ -1,0 +1,132 @@
+// The sender's per-packet work: cut, number, store, pace and frame. No I/O and no clock.
+//
+// A driver offers input and reports, sends what hq_tx_transmit gives it, and runs Python at
+// hq_tx_attention. Python steers through hq_tx_policy, and draws the parity for each block.
+#ifndef HQ_TX_H
+#define HQ_TX_H
+
+#include "core/types.h"
+#include "crypto/aead.h"
+
+typedef struct hq_tx hq_tx;
+
+typedef struct {
+    uint32_t session, first_sequence;
+    uint32_t max_datagram; // UDP payload bytes
+    uint32_t max_piece;    // input bytes in one source
+    uint32_t ip_overhead;  // bytes of IP and UDP header
+    uint32_t copies;       // destinations that each datagram goes to
+    bool live;             // there is a deadline
+    bool per_packet;       // no blocks: Python clears each source, with its riders
+} hq_tx_config;
+
+typedef struct {
+    hq_time alarm; // when Python wants to run whatever happens
+    bool paused;   // sends no sources
+    bool ended;    // heartbeats say that no source will follow
+    uint32_t window;
+
+    uint32_t block_limit;
+    hq_time block_time;
+    uint32_t mark; // Python runs when the open block has this many sources; 0 for never
+
+    uint32_t tail_beats; // heartbeats after a block, less one for each source that follows it
+    hq_time tail_gap;
+    hq_time beacon_interval, idle_interval;
+    hq_time gather; // how long a request waits for others, to share a wake-up
+
+    double max_rate; // IP bits a second; 0 for no limit
+    hq_time max_wait;
+    double smooth_rate; // sources a second once a burst is long; 0 for no smoothing
+    hq_time smooth_wait;
+    hq_time clump_gap; // input after a longer pause starts a clump
+    uint32_t batch;    // sources of a steady input that may share a wake-up
+    hq_time period;    // between them
+} hq_tx_policy;
+
+enum { HQ_GAP_BINS = 20, HQ_GAP_UNIT = 16 }; // bin i: gaps under HQ_GAP_UNIT << i microseconds
+
+typedef struct {
+    uint32_t next, oldest; // the sources held
+    uint32_t open_count;   // sources in the open block
+    uint32_t open_longest; // payload bytes of the longest of them
+    uint32_t waiting;      // sources not sent yet
+    uint32_t queued_parity;
+    uint32_t letters;
+    hq_time reports_due;   // HQ_NEVER while the letters are only statuses
+    hq_time waiting_since; // when the first waiting source was offered
+    hq_time last_offered;
+    hq_time parity_lag; // how long after it was due the latest parity left
+    uint64_t offered, offered_bytes, clumps, cut;
+    uint64_t sources, source_bytes;
+    uint64_t datagrams, wire_bytes;                    // as IP packets, for one destination
+    uint64_t gaps[HQ_GAP_BINS], gap_sums[HQ_GAP_BINS]; // between datagrams
+    uint64_t dropped[HQ_DROP_REASONS];
+} hq_tx_state;
+
+typedef struct {
+    uint32_t first, count;
+    uint32_t longest; // payload bytes
+    hq_time first_offered, last_offered;
+} hq_block;
+
+// When and how parity leaves.
+typedef struct {
+    uint32_t first;
+    uint32_t count; // the block's sources; 0 while it is still open
+    uint32_t sent;  // parity drawn for the block before this
+    hq_time start, gap, expiry;
+} hq_volley;
+
+// A datagram is its head followed by its body, which lasts until the next call on the sender.
+typedef struct {
+    uint8_t *head; // the caller's, with room for `max_datagram` bytes
+    size_t head_length;
+    hq_slice body;
+} hq_datagram;
+
+// `seal` may be NULL, and must outlive the sender.
+hq_tx *hq_tx_new(const hq_tx_config *config, hq_seal *seal);
+void hq_tx_free(hq_tx *tx);
+hq_tx_policy *hq_tx_get_policy(hq_tx *tx);
+hq_tx_state *hq_tx_get_state(hq_tx *tx);
+const hq_tx_config *hq_tx_get_config(const hq_tx *tx);
+
+// For the driver.
+
+void hq_tx_offer(hq_tx *tx, const uint8_t *bytes, size_t length, hq_time offered);
+// How many more sources fit in memory.
+size_t hq_tx_room(const hq_tx *tx);
+void hq_tx_receive(hq_tx *tx, const uint8_t *bytes, size_t length, const hq_address *from,
+                   hq_time arrived);
+// Fills up to `capacity` datagrams that are due, and returns how many.
+size_t hq_tx_transmit(hq_tx *tx, hq_time now, hq_datagram *datagrams, size_t capacity);
+hq_time hq_tx_next_transmit(const hq_tx *tx);
+// Until when the input need not be watched, because a batch of it is still coming.
+hq_time hq_tx_quiet_until(const hq_tx *tx);
+hq_time hq_tx_attention(const hq_tx *tx);
+
+// For Python.
+
+// A closed block holds up the sources behind it until it is taken. NULL if there is none.
+const hq_block *hq_tx_take_block(hq_tx *tx, hq_time now);
+void hq_tx_close_block(hq_tx *tx);
+const hq_letter *hq_tx_take_report(hq_tx *tx);
+
+// Encodes and queues parity over sources that are still held. Returns how many rows it took.
+size_t hq_tx_draw(hq_tx *tx, const hq_volley *volley, const hq_row *rows, size_t count);
+// Drops what the rate limit has held past its use. Returns whether a source could leave now.
+bool hq_tx_shed_stale(hq_tx *tx, hq_time now);
+// Adds an equation to the next source's datagram, and returns its length; 0 if it does not fit.
+size_t hq_tx_add_rider(hq_tx *tx, uint32_t first, const hq_row *row);
+// Lets the riders go: with the next source if one is waiting, or else alone.
+void hq_tx_clear_riders(hq_tx *tx);
+
+void hq_tx_release(hq_tx *tx, uint32_t oldest);
+// Sets the frames that go with every beacon from now on.
+void hq_tx_announce(hq_tx *tx, const uint8_t *frames, size_t length);
+// Sends a beacon with these frames besides: at once, or else with the next source. False if too
+// many are waiting.
+bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length, bool at_once);
+
+#endif

@@ -1,0 +1,19 @@
+"""`harqd check`: validates a settings file and prints what it resolves to."""
+
+import argparse
+
+from harqd.cli.flags import flag_type
+from harqd.daemon.spec import load_setup
+from harqd.settings.file.dump import dump_file
+from harqd.settings.units import parse_path
+
+EXAMPLE = "harqd check /etc/harqd/harqd.yaml"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", type=flag_type(parse_path), help="the YAML file")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    print(dump_file(load_setup(arguments.file).daemon), end="")
+    return 0

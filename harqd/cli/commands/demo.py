@@ -1,0 +1,85 @@
+"""`harqd demo`: a lossy stream between real processes, and an account of how it went."""
+
+import argparse
+import statistics
+from contextlib import ExitStack
+
+from harqd.cli.demo.cast import (
+    DEADLINE,
+    DROP,
+    PACKET_BYTES,
+    PACKETS_A_SECOND,
+    RECEIVERS,
+    TARGET,
+    Demo,
+    Viewer,
+)
+from harqd.cli.demo.isolation import isolate
+from harqd.errors import Failure
+from harqd.settings.units import format_duration, format_rate, format_share
+
+EXAMPLE = "harqd demo"
+
+_SECONDS = 8
+_CLEARLY_MISSED = 10 * TARGET
+"""So short a stream may pass the target by chance: one failed block is several packets."""
+_COLUMNS = ("receiver", "dropped", "repaired", "lost", "late", "median delay", "99% within")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s"
+
+
+def run(arguments: argparse.Namespace) -> int:
+    where = "in a network namespace of their own" if isolate() else "on lo with TTL 0"
+    rate = format_rate(8 * PACKET_BYTES * PACKETS_A_SECOND)
+    print(f"One sender multicasts {rate} to {RECEIVERS} receivers, {where}.")
+    print(f"Each receiver throws away {format_share(DROP)} of what arrives.")
+    print(
+        f"The target: at most {format_share(TARGET)} of packets lost, "
+        f"or later than {format_duration(DEADLINE)}.\n",
+        flush=True,
+    )
+    with ExitStack() as stack:
+        demo = Demo(stack)
+        for second in range(1, _SECONDS + 1):
+            demo.stream_for_a_second()
+            delivered = "  ".join(f"{len(viewer.delays):5,}" for viewer in demo.viewers)
+            print(f"  {second} s   sent {demo.sent:5,}   delivered {delivered}", flush=True)
+        demo.finish()
+        _give_account(demo)
+    print(verdict(demo.sent, demo.viewers))
+    return 0
+
+
+def _give_account(demo: Demo) -> None:
+    rows = [_row(number, viewer, demo.sent) for number, viewer in enumerate(demo.viewers, 1)]
+    print()
+    for row in (_COLUMNS, *rows):
+        print(*(f"{cell:>{len(title) + 2}}" for cell, title in zip(row, _COLUMNS, strict=True)))
+    summary = demo.sender.summary()
+    print(
+        f"\nThe sender added {summary['parity']:,} parity packets to {summary['packets']:,}. "
+        f"With headers, the overhead was {summary.get('overhead', '0%')}."
+    )
+
+
+def _row(number: int, viewer: Viewer, sent: int) -> tuple[object, ...]:
+    repaired, delays = viewer.process.summary()["repaired"], sorted(viewer.delays.values())
+    lost, late = sent - len(delays), len(delays) - viewer.on_time
+    marks = [statistics.median(delays), delays[len(delays) * 99 // 100]] if delays else []
+    times = [f"{1e3 * mark:.1f} ms" for mark in marks] or ["-", "-"]
+    return number, repaired + lost, repaired, lost, late, *times
+
+
+def verdict(sent: int, viewers: list[Viewer]) -> str:
+    """Raises `Failure` if anything was corrupt, or the target was clearly missed."""
+    if corrupt := sum(viewer.corrupt for viewer in viewers):
+        raise Failure(f"{corrupt} packets came out corrupt or twice")
+    missed = (sent - min(viewer.on_time for viewer in viewers)) / sent
+    worst = f"the worst receiver missed {format_share(missed)}"
+    if missed > _CLEARLY_MISSED:
+        raise Failure(f"the target was missed: {worst}; is this machine very busy?")
+    if missed > TARGET:
+        return f"Close to the target: {worst}, which chance allows in so short a stream."
+    return f"The target was met: {worst}."

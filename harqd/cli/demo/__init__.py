@@ -1,0 +1,1 @@
+"""The processes and the private network of `harqd demo`."""

@@ -1,0 +1,1 @@
+"""Sockets, interfaces, inputs and outputs."""

@@ -1,0 +1,169 @@
+"""UDP sockets, set up for multicast."""
+
+import errno
+import socket
+import struct
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import NamedTuple
+
+from harqd.daemon.io.interfaces import Interface
+from harqd.errors import Failure
+from harqd.native.core import Peer
+from harqd.native.pump import prepare_socket
+from harqd.settings.streams import Address
+
+BUFFER_BYTES = 4 << 20
+
+_FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
+"""With CAP_NET_ADMIN, these set a buffer past its sysctl."""
+_NEVER_FRAGMENT = 2
+
+
+class _Options(NamedTuple):
+    """The socket options that each address family names differently."""
+
+    level: int
+    multicast_all: int
+    multicast_ttl: int
+    traffic_class: int
+    mtu_discovery: int
+    errors: int
+
+
+_OPTIONS = {
+    socket.AF_INET: _Options(socket.IPPROTO_IP, 49, socket.IP_MULTICAST_TTL, socket.IP_TOS, 10, 11),
+    socket.AF_INET6: _Options(
+        socket.IPPROTO_IPV6, 29, socket.IPV6_MULTICAST_HOPS, socket.IPV6_TCLASS, 23, 25
+    ),
+}
+
+
+class Place(NamedTuple):
+    """A resolved address."""
+
+    family: socket.AddressFamily
+    host: str
+    port: int
+    scope: int = 0
+
+    @property
+    def is_multicast(self) -> bool:
+        return ip_address(self.host).is_multicast
+
+    def on(self, interface: Interface | None) -> "Place":
+        """With the interface as its scope, which IPv6 ignores unless the address needs one."""
+        return self._replace(scope=self.scope or (interface.number if interface else 0))
+
+    @property
+    def peer(self) -> Peer:
+        return Peer.of(self.host, self.port, self.scope)
+
+    @property
+    def sockaddr(self) -> tuple[object, ...]:
+        if self.family == socket.AF_INET:
+            return self.host, self.port
+        return self.host, self.port, 0, self.scope
+
+    def __str__(self) -> str:
+        return str(Address(self.host, self.port))
+
+
+def resolve(address: Address, family: int = socket.AF_UNSPEC) -> Place:
+    try:
+        # As bytes, so that a literal address does not load the IDNA codec.
+        host = address.host.encode() if address.host.isascii() else address.host
+        found = socket.getaddrinfo(host, address.port, family, socket.SOCK_DGRAM)
+    except (OSError, UnicodeError) as error:
+        raise Failure(f"cannot resolve {address}: {getattr(error, 'strerror', error)}") from None
+    kind, _, _, _, sockaddr = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    scope = sockaddr[3] if len(sockaddr) == 4 else 0
+    return Place(kind, str(sockaddr[0]).partition("%")[0], address.port, scope)
+
+
+def open_socket(family: socket.AddressFamily, dscp: int | None = None) -> socket.socket:
+    try:
+        sock = socket.socket(family, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
+    except OSError as error:
+        raise Failure(f"cannot open a socket: {error.strerror}") from None
+    prepare_socket(sock.fileno())
+    for capped, forced in _FORCED.items():
+        try:
+            sock.setsockopt(socket.SOL_SOCKET, forced, BUFFER_BYTES)
+        except PermissionError:
+            sock.setsockopt(socket.SOL_SOCKET, capped, BUFFER_BYTES)
+    if dscp is not None:
+        options = _OPTIONS[family]
+        sock.setsockopt(options.level, options.traffic_class, dscp << 2)
+    return sock
+
+
+def receive_buffer(sock: socket.socket) -> int:
+    """What the kernel granted; it reports twice that."""
+    return sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+
+
+def bind(sock: socket.socket, place: Place) -> bool:
+    """False if this host does not have that address, or that interface, yet."""
+    try:
+        sock.bind(place.sockaddr)
+    except OSError as error:
+        if error.errno in (errno.EADDRNOTAVAIL, errno.ENODEV):
+            return False
+        cause = "the port is in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise Failure(f"cannot listen on {place}: {cause}") from None
+    return True
+
+
+def bind_to_device(sock: socket.socket, interface: Interface) -> None:
+    with suppress(OSError):  # before Linux 5.7 it needs privilege
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.name.encode())
+
+
+def _ipv4_request(group: bytes, interface: Interface) -> bytes:
+    return struct.pack("4s4si", group, interface.ipv4, interface.number)
+
+
+def join(sock: socket.socket, group: Place, interface: Interface) -> bool:
+    """Binds to the group itself, so that groups can share a port. False if it must wait."""
+    options, packed = _OPTIONS[group.family], ip_address(group.host).packed
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    with suppress(OSError):  # IPv6 has had it only since Linux 4.20
+        sock.setsockopt(options.level, options.multicast_all, 0)
+    if not bind(sock, group.on(interface)):
+        return False
+    try:
+        if group.family == socket.AF_INET:
+            sock.setsockopt(
+                options.level, socket.IP_ADD_MEMBERSHIP, _ipv4_request(packed, interface)
+            )
+        else:
+            # IPv6 matches memberships by group alone, whichever interface a packet came in by.
+            bind_to_device(sock, interface)
+            request = packed + struct.pack("I", interface.number)
+            sock.setsockopt(options.level, socket.IPV6_JOIN_GROUP, request)
+    except OSError as error:
+        if error.errno in (errno.ENODEV, errno.EADDRNOTAVAIL):
+            return False
+        raise Failure(f"cannot join {group} on {interface.name}: {error.strerror}") from None
+    return True
+
+
+def prepare_to_send(sock: socket.socket, ttl: int) -> None:
+    options = _OPTIONS[sock.family]
+    sock.setsockopt(options.level, options.multicast_ttl, ttl)
+    sock.setsockopt(options.level, options.mtu_discovery, _NEVER_FRAGMENT)
+    # Without this the kernel hides the datagrams that a full device queue drops.
+    sock.setsockopt(options.level, options.errors, 1)
+
+
+def send_multicast_by(sock: socket.socket, interface: Interface) -> bool:
+    try:
+        if sock.family == socket.AF_INET:
+            request = _ipv4_request(bytes(4), interface)
+            sock.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, request)
+        else:
+            sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, interface.number)
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""One stream on real sockets, with a thread of its own."""

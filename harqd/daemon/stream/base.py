@@ -1,0 +1,114 @@
+"""What sending and receiving streams share: a thread of their own, and its life cycle.
+
+A stream's pump and its protocol take turns on that one thread. They need no lock, and a block
+costs no wake-up of a second thread, which is dearer than all the work that the block needs.
+"""
+
+import os
+import select
+from abc import ABC, abstractmethod
+from contextlib import ExitStack
+from typing import Self
+
+import structlog
+import trio
+from structlog.typing import FilteringBoundLogger
+
+from harqd.native.aead import Seal
+from harqd.native.pump import clock
+from harqd.protocol.events import Notices
+from harqd.settings.keys import read_key
+from harqd.settings.streams import StreamSettings
+
+HOUSEKEEPING = 1.0
+LINK_RETRY = 0.1
+
+
+def random_seed() -> int:
+    return int.from_bytes(os.urandom(32))
+
+
+class Stream(ABC):
+    """Entering it opens everything, or raises `Failure`. Then `serve` runs it."""
+
+    def __init__(
+        self, name: str | None, settings: StreamSettings, log: FilteringBoundLogger | None = None
+    ) -> None:
+        self.name = name or "default"
+        self.log = log or structlog.get_logger(**({"stream": name} if name else {}))
+        self.alive_at = clock()
+        """When the data path last came round, on `harqd.native.pump.clock`."""
+        self.exit_status = 0
+        self._seal = Seal(read_key(settings.key_file)) if settings.key_file else None
+        self._resources = ExitStack()
+        self._wake = -1
+        self._stopping = self._aborting = False
+
+    def __enter__(self) -> Self:
+        with self._resources:
+            self._wake = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
+            self._resources.callback(self._close_wake)
+            self._open()
+            opened = self._resources.pop_all()
+        self._resources = opened
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._resources.close()
+
+    def _close_wake(self) -> None:
+        wake, self._wake = self._wake, -1
+        os.close(wake)
+
+    async def serve(self) -> None:
+        """Returns when the stream is over. Cancelling it lets the repairs that are due finish."""
+        failure: Exception | None = None
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._stop_when_cancelled)
+            try:
+                await trio.to_thread.run_sync(self._run, limiter=trio.CapacityLimiter(1))
+            except Exception as error:
+                failure = error  # raised outside, so that the nursery does not wrap it
+            nursery.cancel_scope.cancel()
+        if failure:
+            raise failure
+
+    async def _stop_when_cancelled(self) -> None:
+        try:
+            await trio.sleep_forever()
+        finally:
+            self._stopping = True
+            self._ring()
+
+    def abort(self) -> None:
+        """Makes a stream that is stopping do so at once."""
+        self._aborting = True
+        self._ring()
+
+    def _ring(self) -> None:
+        if self._wake >= 0:
+            os.eventfd_write(self._wake, 1)
+
+    def _pause(self, seconds: float) -> None:
+        poller = select.poll()
+        poller.register(self._wake, select.POLLIN)
+        poller.poll(1e3 * seconds)
+        self.alive_at = clock()
+
+    def _log_notices(self, notices: Notices) -> None:
+        while notices:
+            level, event, details = notices.popleft()
+            getattr(self.log, level)(event, **details)
+
+    @abstractmethod
+    def _open(self) -> None: ...
+
+    @abstractmethod
+    def _run(self) -> None: ...
+
+    @abstractmethod
+    def summary(self) -> dict[str, object]: ...
+
+    @abstractmethod
+    def progress(self) -> tuple[int, int | None] | None:
+        """Bytes done and their total if it is known; None unless a transfer is under way."""

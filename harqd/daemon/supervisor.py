@@ -1,0 +1,114 @@
+"""One stream of a service, tried again after a failure where that can do no harm."""
+
+import os
+from pathlib import Path
+
+import structlog
+import trio
+
+from harqd.daemon.spec import Recipe
+from harqd.daemon.stream.receiving import RecvStream
+from harqd.daemon.stream.sending import SendStream
+from harqd.daemon.stream.snapshot import Standing, State
+from harqd.errors import EXIT_INCOMPLETE, Failure, HarqdError
+from harqd.settings.streams import Endpoint, SendSettings
+from harqd.settings.units import format_duration
+
+FIRST_RETRY = 1.0
+LONGEST_RETRY = 30.0
+
+
+def _is_file(endpoint: Endpoint) -> bool:
+    return isinstance(endpoint, Path) and os.path.isfile(endpoint)
+
+
+def _is_transfer(stream: SendStream | RecvStream) -> bool:
+    if isinstance(stream, SendStream):
+        return stream.settings.deadline is None
+    return not stream.receiver.live
+
+
+def _can_start_over(stream: SendStream | RecvStream) -> bool:
+    """Not if it would send a file twice or write over one, nor on stdin or stdout."""
+    if isinstance(stream, SendStream):
+        endpoints: tuple[Endpoint, ...] = (stream.settings.input,)
+    else:
+        endpoints = stream.settings.output
+    return not (_is_transfer(stream) or "-" in endpoints or any(map(_is_file, endpoints)))
+
+
+class Job:
+    def __init__(self, name: str, recipe: Recipe) -> None:
+        self.name, self.recipe = name, recipe
+        self.state = State.STARTING
+        self.stream: SendStream | RecvStream | None = None
+        self.exit_status = 0
+        self.tried = trio.Event()
+        """Set once the stream has opened, or has failed to."""
+        self.over = trio.Event()
+        self._log = structlog.get_logger(stream=name)
+        self._running = trio.CancelScope()
+
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.name, self.state, self.recipe.settings, self.stream)
+
+    def stop(self) -> None:
+        self._running.cancel()
+
+    def abort(self) -> None:
+        if self.stream:
+            self.stream.abort()
+
+    async def run(self) -> None:
+        pause = FIRST_RETRY
+        with self._running:
+            while True:
+                began = trio.current_time()
+                try:
+                    await self._carry()
+                    break
+                except Exception as error:  # even a bug in one stream must spare the others
+                    if trio.current_time() - began > LONGEST_RETRY:
+                        pause = FIRST_RETRY
+                    self._note_failure(error, pause)
+                if self.state is State.FAILED:
+                    break
+                self.tried.set()
+                await trio.sleep(pause)
+                pause = min(2 * pause, LONGEST_RETRY)
+        if self._running.cancelled_caught:
+            self.state = State.FINISHED  # or the watchdog would wait for it while others stop
+        self.tried.set()
+        self.over.set()
+
+    async def _carry(self) -> None:
+        settings = self.recipe.settings
+        if isinstance(settings, SendSettings):
+            self.stream = SendStream(self.name, settings)
+        else:
+            self.stream = RecvStream(self.name, settings, ends_with_input=False)
+        stream = self.stream
+        # On threads, because a name to resolve or a slow disk must not hold up the service.
+        await trio.to_thread.run_sync(stream.__enter__)
+        self.state = State.RUNNING
+        self.tried.set()
+        try:
+            await stream.serve()
+        finally:
+            with trio.CancelScope(shield=True):
+                await trio.to_thread.run_sync(stream.__exit__)
+            self._log.info("summary", **stream.summary())
+        self.exit_status = stream.exit_status
+        self.state = State.FAILED if stream.exit_status else State.FINISHED
+
+    def _note_failure(self, error: Exception, pause: float) -> None:
+        expected = isinstance(error, HarqdError | OSError)
+        log = self._log.bind(reason=str(error), **({} if expected else {"exc_info": error}))
+        if self.stream and self.state is State.RUNNING and not _can_start_over(self.stream):
+            self.state = State.FAILED
+            self.exit_status = EXIT_INCOMPLETE if _is_transfer(self.stream) else Failure.exit_status
+            log.error("the stream failed, and cannot safely start over")
+        else:
+            self.state = State.RETRYING
+            log.error("the stream failed", retry_in=format_duration(pause))

@@ -1,0 +1,1 @@
+"""The receiving end: which sender to follow, and what to report to it."""

@@ -1,0 +1,258 @@
+"""The receiving end of a stream.
+
+A driver moves datagrams through `rx`, calls `advance` whenever `rx` asks for attention, and sends
+the reports that `advance` leaves in `outbox`.
+"""
+
+import math
+from enum import Enum, auto
+from random import Random
+
+from harqd.native.aead import OVERHEAD, Seal
+from harqd.native.core import MICROSECOND, Drop, Peer, to_alarm, to_ticks
+from harqd.native.rx import Rx, RxStream
+from harqd.protocol.events import Notices
+from harqd.protocol.receiver.candidates import MAX_RIVALS, TAKEOVER_SILENCE, Rivals
+from harqd.protocol.receiver.remote_sender import Beacon, Contact
+from harqd.protocol.receiver.reporter import Reporter
+from harqd.settings.streams import RecvSettings
+from harqd.wire.frames import (
+    ASKS,
+    DONE,
+    JOINED_LATE,
+    LEAVING,
+    PER_PACKET,
+    STOPPED,
+    Malformed,
+    wrapped,
+)
+
+TRANSFER_SILENCE = 15.0
+"""After this long a transfer fails, and a live stream's sender is no longer reported to."""
+TICK = 0.5
+_LINGER = 10.0
+_LINGER_IN_SILENCE = 5.0
+"""The sender may have left, or a break may be keeping the confirmation from it."""
+_STRAGGLING = 1.0
+"""Parity may still be on its way this long after the sender has let go of its block."""
+
+
+class Phase(Enum):
+    LISTENING = auto()
+    RECEIVING = auto()
+    DELIVERED = auto()
+    """The stream has ended. The driver finishes its outputs, and then calls `confirm`."""
+    LINGERING = auto()
+    FINISHED = auto()
+
+
+class Receiver:
+    def __init__(
+        self,
+        settings: RecvSettings,
+        *,
+        now: float,
+        seed: int,
+        multiply_time: float = 0.0,
+        seal: Seal | None = None,
+    ) -> None:
+        self._random = Random(seed)
+        self.rx = Rx(settings, self._random.getrandbits(64), seal)
+        self.notices = Notices()
+        self.outbox: list[tuple[bytes, Peer]] = []
+        self.phase = Phase.LISTENING
+        self.failure: str | None = None
+        """Why a transfer is incomplete."""
+        self.sender: Contact | None = None
+        self.outputs_pending = False
+        """Set by the driver while an output holds delivery up."""
+
+        self._seal = seal
+        self._reports = not settings.no_feedback
+        self._multiply_time = multiply_time
+        self._rivals = Rivals(
+            self.rx.state,
+            self.notices,
+            self._random,
+            keyed=bool(seal),
+            challenge=self._challenge if seal and self._reports else None,
+        )
+        self._reporter: Reporter | None = None
+        self._resume_at: dict[int, int] = {}
+        self._live = True
+        self._delivered_before = 0
+        self._linger_until = math.inf
+        self._stuck: tuple[int, float] | None = None
+        self.advance(now)
+
+    @property
+    def live(self) -> bool:
+        return self._live
+
+    @property
+    def input_ended(self) -> bool:
+        """Whether the stream is over because its input was, and not because its sender stopped."""
+        stopped = self.sender and self.sender.beacon.announcement.flags & STOPPED
+        return self.rx.state.ended and not stopped
+
+    def confirm(self, now: float) -> None:
+        """Tells the sender of a transfer that all of it is safely stored."""
+        assert self.sender
+        interval = self.sender.beacon.announcement.pacing.status_interval
+        self._linger_until = now + max(_LINGER, 8 * interval)
+        self.phase = Phase.LINGERING if self._reporter else Phase.FINISHED
+        if self._reporter:
+            self._reporter.report_done(now)
+        self.advance(now)
+
+    def leave(self, now: float) -> None:
+        """Says goodbye, so that the sender need not wait for silence."""
+        if self.sender and self._reporter and not self._reporter.flags & DONE:
+            self._reporter.flags |= LEAVING
+            self._send(self.sender, self._reporter.status(now), now, copies=3)
+        if not self.live and self.phase in (Phase.RECEIVING, Phase.DELIVERED):
+            self.failure = self.failure or "it was interrupted"
+        self.phase = Phase.FINISHED
+
+    def advance(self, now: float) -> None:
+        rx = self.rx
+        self._read_letters(now)
+        if successor := self._rivals.take_successor(self._vacant_at(), now):
+            self._follow(successor, now)
+            self._read_letters(now)
+        alarm = min(self._rivals.alarm, now + TICK)
+        if self.sender and not self.live:
+            self._watch_transfer(self.sender, now)
+        if self.sender and self._reporter and self.phase is not Phase.FINISHED:
+            frames, copies = self._reporter.take_due(now)
+            if frames and self._silence(now) < TRANSFER_SILENCE:
+                self._send(self.sender, frames, now, copies)
+            alarm = min(alarm, self._reporter.alarm)
+        rx.policy.asks &= self.phase is Phase.RECEIVING
+        rx.acknowledge()
+        rx.policy.alarm = to_alarm(alarm)
+
+    def _silence(self, now: float) -> float:
+        return now - self.rx.state.heard_at * MICROSECOND
+
+    def _read_letters(self, now: float) -> None:
+        while self.rx.state.letters:
+            try:
+                beacon = Beacon.parse(self.rx.take_letter())
+            except Malformed:
+                self.rx.state.dropped[Drop.MALFORMED] += 1
+                continue
+            if self.sender and beacon.session == self.sender.beacon.session:
+                self.sender.hear(beacon)
+                self._obey(self.sender)
+            else:
+                self._rivals.hear(beacon, now)
+
+    def _vacant_at(self) -> float:
+        """When another sender may be followed."""
+        state = self.rx.state
+        if self.phase is not Phase.RECEIVING:
+            return -math.inf if self.phase is Phase.LISTENING else math.inf
+        if self.live and state.ended:
+            return -math.inf
+        if not self.live and (state.ended or state.delivered > self._delivered_before):
+            return math.inf  # another's bytes must not be added to what has been written
+        return state.heard_at * MICROSECOND + TAKEOVER_SILENCE
+
+    def _challenge(self, rival: Contact, now: float) -> None:
+        self._send(rival, rival.hello(now, self._random), now)
+
+    def _follow(self, contact: Contact, now: float) -> None:
+        rx, beacon = self.rx, contact.beacon
+        heartbeat, announcement = beacon.heartbeat, beacon.announcement
+        base, first = heartbeat.next - heartbeat.open, heartbeat.next
+        if heartbeat.holds_start and beacon.session not in self._resume_at:
+            base = first = heartbeat.oldest
+        elif 0 < wrapped(self._resume_at.get(beacon.session, first) - first) < 1 << 16:
+            base = first = self._resume_at[beacon.session]
+        leaving = (self.sender.beacon.session, rx.state.release) if self.sender else None
+        stream = RxStream(
+            session=beacon.session,
+            base=base & 0xFFFFFFFF,
+            first=first,
+            max_piece=announcement.max_piece,
+            deadline_ticks=announcement.deadline_ticks,
+            identity=contact.identity,
+            nonce=beacon.letter.nonce,
+        )
+        if not rx.follow(stream, beacon.letter):
+            rx.state.dropped[Drop.MALFORMED] += 1
+            return
+        if leaving:
+            self._resume_at[leaving[0]] = leaving[1]
+            if len(self._resume_at) > 8 * MAX_RIVALS:
+                del self._resume_at[next(iter(self._resume_at))]
+        self.sender, self.phase = contact, Phase.RECEIVING
+        self._live, self._delivered_before = bool(stream.deadline_ticks), rx.state.delivered
+        self.failure = self._stuck = None
+        if self._reports:
+            self._reporter = Reporter(rx, contact, self._random, self._multiply_time, now)
+        self._obey(contact)
+        self.notices.add("info", "following a sender", sender=str(beacon.letter.peer))
+        if not self.live and not heartbeat.holds_start:
+            if self._reporter:
+                self._reporter.flags = JOINED_LATE
+            self.failure = "it had begun before this receiver joined"
+            self.notices.add("warning", "the transfer has already begun, so its start is missing")
+
+    def _obey(self, sender: Contact) -> None:
+        announcement, policy = sender.beacon.announcement, self.rx.policy
+        pacing, per_packet = announcement.pacing, bool(announcement.flags & PER_PACKET)
+        policy.one_way = to_ticks(sender.likely_rtt / 2)
+        policy.guard = to_ticks(pacing.guard)
+        policy.settle = to_ticks(pacing.settle)
+        policy.asks = self._reports and not per_packet and bool(announcement.flags & ASKS)
+        policy.per_packet = per_packet
+        policy.stride = announcement.stride if self._reports else 0
+        policy.block_limit = announcement.block_limit
+        policy.period = 0 if per_packet else to_ticks(pacing.period)
+
+    def _watch_transfer(self, sender: Contact, now: float) -> None:
+        state, silence = self.rx.state, self._silence(now)
+        if self.phase is Phase.LINGERING:
+            patience = _LINGER_IN_SILENCE if sender.proof else TAKEOVER_SILENCE
+            gone = silence > patience + sender.beacon.announcement.pacing.status_interval
+            if sender.farewell or now > self._linger_until or gone:
+                self.phase = Phase.FINISHED
+            return
+        if self.phase is not Phase.RECEIVING:
+            return
+        if state.ended:
+            self.phase = Phase.DELIVERED
+            return
+        if sender.beacon.announcement.flags & STOPPED:
+            self.failure = "the sender was stopped"
+        elif self._is_beyond_repair(now):
+            self.failure = "the sender no longer has data that was lost on the way"
+        elif silence > TRANSFER_SILENCE and not self.outputs_pending:
+            self.failure = "the sender fell silent"
+        else:
+            return
+        self.leave(now)
+
+    def _is_beyond_repair(self, now: float) -> bool:
+        state = self.rx.state
+        if not state.broken:
+            return False
+        if not self._stuck or self._stuck[0] != state.release:
+            self._stuck = (state.release, now)
+        return now - self._stuck[1] > _STRAGGLING
+
+    def _send(self, contact: Contact, frames: bytes, now: float, copies: int = 1) -> None:
+        if contact is self.sender:
+            state = self.rx.state
+            peer, heard, clock = self.rx.peer, state.peer_bytes, to_ticks(now) - state.link.offset
+        else:
+            peer, heard = contact.beacon.letter.peer, contact.bytes_heard
+            clock = contact.clock_by_beacon(now)
+        for _ in range(copies):
+            report = contact.compose(frames, clock)
+            if contact.may_send(peer, len(report) + (OVERHEAD if self._seal else 0), heard):
+                self.outbox.append((self._seal.close(report) if self._seal else report, peer))
+            else:
+                contact.number -= 1

@@ -1,0 +1,115 @@
+"""A receiver's dealings with one sender, whether it follows that sender or not."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+from typing import NamedTuple
+
+from harqd.native.core import Letter, Peer, to_ticks
+from harqd.wire.frames import (
+    FAREWELL,
+    STOPPED,
+    Announcement,
+    FrameType,
+    Heartbeat,
+    Identity,
+    Malformed,
+    Welcome,
+    pack_frame,
+    pack_report,
+    parse_datagram,
+)
+
+_MAX_DEADLINE_TICKS = 60_000_000
+_HELLO_WINDOW = 0.04
+
+
+class Beacon(NamedTuple):
+    letter: Letter
+    session: int
+    heartbeat: Heartbeat
+    announcement: Announcement
+    welcomes: list[Welcome]
+
+    @classmethod
+    def parse(cls, letter: Letter) -> "Beacon":
+        session, _, listed = parse_datagram(letter.data)
+        frames = dict(listed)
+        announcement = Announcement.unpack(frames.get(FrameType.ANNOUNCE, b""))
+        if announcement.deadline_ticks > _MAX_DEADLINE_TICKS:
+            raise Malformed
+        heartbeat = Heartbeat.unpack(frames.get(FrameType.HEARTBEAT, b""))
+        welcomes = [Welcome.unpack(body) for kind, body in listed if kind == FrameType.WELCOME]
+        return cls(letter, session, heartbeat, announcement, welcomes)
+
+    @property
+    def is_last_word(self) -> bool:
+        """Whether its sender has nothing left for a newcomer."""
+        over = self.heartbeat.ended and not self.heartbeat.holds_start
+        return over or bool(self.announcement.flags & STOPPED)
+
+
+@dataclass(slots=True, eq=False)
+class Contact:
+    identity: int
+    """Drawn afresh for each sender, so that its echo proves the sender to be live."""
+    beacon: Beacon
+    hello_phase: float
+    hello_from: float
+    rtt: float = 0.0
+    proof: Beacon | None = None
+    farewell: bool = False
+    number: int = 0
+    bytes_heard: int = 0
+    bytes_sent: int = 0
+    credited: Peer | None = None
+    noticed: bool = False
+
+    @property
+    def likely_rtt(self) -> float:
+        return self.rtt or self.beacon.announcement.pacing.rtt
+
+    def hear(self, beacon: Beacon) -> None:
+        self.beacon = beacon
+        for welcome in beacon.welcomes:
+            if welcome.identity == self.identity:
+                self.rtt = max(welcome.rtt, 1e-6)
+                self.proof = self.proof or beacon
+                self.farewell |= bool(welcome.flags & FAREWELL)
+
+    def hello_at(self, *, keyed: bool) -> float:
+        """A large group spreads its greetings as it does its other reports."""
+        if self.proof:
+            return math.inf
+        announcement = self.beacon.announcement
+        window = _HELLO_WINDOW
+        if announcement.receivers > 16:
+            window = max(window, announcement.pacing.status_interval)
+        if keyed:
+            window = min(window, 1.0)
+        # With no way back, greetings slow down to the pace of routine reports.
+        pause = min(0.05 * 1.3 ** min(self.number, 20), 1.0) if self.number else 0.0
+        return self.hello_from + pause + self.hello_phase * window
+
+    def hello(self, now: float, random: Random) -> bytes:
+        self.hello_from, self.hello_phase = now, random.random()
+        return pack_frame(FrameType.HELLO)
+
+    def may_send(self, peer: Peer, length: int, bytes_heard: int) -> bool:
+        """An address that has not answered is never sent more than came from it."""
+        if self.proof and self.proof.letter.peer == peer:
+            return True
+        if peer != self.credited:
+            self.credited, self.bytes_sent = peer, 0
+        if self.bytes_sent + length > bytes_heard:
+            return False
+        self.bytes_sent += length
+        return True
+
+    def compose(self, frames: bytes, clock: int) -> bytes:
+        self.number += 1
+        who = Identity(self.identity, clock & 0xFFFFFFFF, self.beacon.announcement.epoch)
+        return pack_report(self.beacon.session, self.number, who.pack() + frames)
+
+    def clock_by_beacon(self, now: float) -> int:
+        return self.beacon.heartbeat.stamp + to_ticks(now - self.beacon.letter.arrived)

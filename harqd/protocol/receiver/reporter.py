@@ -1,0 +1,114 @@
+"""What a receiver tells the sender that it follows, and when."""
+
+import math
+from random import Random
+
+from harqd.native.core import MICROSECOND, to_seconds, to_ticks
+from harqd.native.rx import Rx
+from harqd.protocol.receiver.nacks import due_needs
+from harqd.protocol.receiver.remote_sender import Contact
+from harqd.wire.frames import DONE, FrameType, Status, pack_ack, pack_frame, pack_needs, wrapped
+
+_MAX_COPIES = 4
+_SHORTEST_STATUS_INTERVAL = 0.02
+_SHORTEST_ACK_PERIOD = 0.002
+_SMALL_GROUP_INTERVAL = 0.11
+
+
+class Reporter:
+    def __init__(
+        self, rx: Rx, sender: Contact, random: Random, multiply_time: float, now: float
+    ) -> None:
+        self.flags = 0
+        self._rx = rx
+        self._sender = sender
+        self._random = random
+        self._multiply_nanoseconds = round(multiply_time * 1e9)
+        state = rx.state
+        self._settled_before = state.delivered + state.lost
+        self._missed_before = state.lost + state.late
+        self._status_from, self._status_phase = now, random.random()
+        self._status_release = state.release
+        self._acked_top = state.top
+        self._overdue_at = math.inf
+        self._overdue_until = now
+
+    @property
+    def _status_wait(self) -> float:
+        interval = self._sender.beacon.announcement.pacing.status_interval
+        return self._status_phase * max(interval, _SHORTEST_STATUS_INTERVAL)
+
+    @property
+    def alarm(self) -> float:
+        status_at = self._status_from + self._status_wait
+        overdue_at = self._overdue_at if self._rx.policy.per_packet else math.inf
+        return min(status_at, self._sender.hello_at(keyed=False), overdue_at)
+
+    def report_done(self, now: float) -> None:
+        """At once in a small group; a large one would all say it together."""
+        self.flags |= DONE
+        large = self._sender.beacon.announcement.pacing.status_interval > _SMALL_GROUP_INTERVAL
+        self._status_from, self._status_phase = now, self._random.random() * large
+
+    def take_due(self, now: float) -> tuple[bytes, int]:
+        """The frames to send now, and in how many copies."""
+        rx, sender = self._rx, self._sender
+        announcement = sender.beacon.announcement
+        frames, copies = b"", 1
+        if rx.policy.per_packet:
+            frames = self._ack(now)
+        elif rx.policy.asks and (
+            needs := due_needs(rx, announcement, sender.likely_rtt, self._random, now)
+        ):
+            frames = pack_needs(needs)
+            if not announcement.pacing.copy_gap:
+                copies = max(1, min(announcement.copies, _MAX_COPIES))
+        if now >= sender.hello_at(keyed=False):
+            frames += sender.hello(now, self._random)
+
+        # A status that can share a report goes early, which saves both ends a wake-up.
+        due = now >= self._status_from + self._status_wait * (0.7 if frames else 1.0)
+        if due or 0 < rx.policy.stride <= wrapped(rx.state.release - self._status_release):
+            frames += self.status(now)
+            if self.flags & DONE:
+                frames += pack_frame(FrameType.HELLO)
+        return frames, copies
+
+    def _ack(self, now: float) -> bytes:
+        state, announcement = self._rx.state, self._sender.beacon.announcement
+        period = max(announcement.pacing.period, _SHORTEST_ACK_PERIOD)
+        if state.top != self._acked_top:
+            self._acked_top = state.top
+            self._overdue_at = now + 1.25 * period
+            self._overdue_until = now + announcement.deadline_ticks * MICROSECOND
+        elif now >= self._overdue_at:
+            self._overdue_at = max(self._overdue_at + period, now + period / 2)
+        else:
+            return b""
+        if self._overdue_at > self._overdue_until:
+            self._overdue_at = math.inf
+        return pack_ack(state.top, self._rx.missing())
+
+    def status(self, now: float) -> bytes:
+        state, link = self._rx.state, self._rx.state.link
+        least_delay = to_seconds(link.least_delay)
+        status = Status(
+            flags=self.flags,
+            datagrams=link.datagrams,
+            lost=link.lost,
+            lost_pairs=link.lost_pairs,
+            settled=state.delivered + state.lost - self._settled_before,
+            missed=state.lost + state.late - self._missed_before,
+            release=state.release,
+            multiply_nanoseconds=self._multiply_nanoseconds,
+            recent_datagrams=link.recent_datagrams,
+            recent_lost=link.recent_lost,
+            least_delay=least_delay if least_delay < math.inf else 0.0,
+            most_delay=link.most_delay * MICROSECOND,
+            reordering=link.reordering * MICROSECOND,
+            rtt=self._sender.rtt,
+        )
+        link.least_delay, link.most_delay = to_ticks(math.inf), 0
+        self._status_from, self._status_phase = now, 0.8 + 0.4 * self._random.random()
+        self._status_release = state.release
+        return status.pack()

@@ -1,0 +1,1 @@
+"""The sending end: feedback in, a decision, orders to the data path."""

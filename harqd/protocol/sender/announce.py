@@ -1,0 +1,58 @@
+"""What a sender tells its receivers about how to behave."""
+
+from harqd.native.core import MEMORY_CAP, to_ticks
+from harqd.native.tx import Tx
+from harqd.schedule.model import timing
+from harqd.schedule.scheduler import Scheduler
+from harqd.wire.frames import ASKS, PER_PACKET, STOPPED, Announcement, Pacing
+
+_TRANSFER_STATUS_RATE = 250
+_PROMPT_GROUP = 16
+"""Up to this many receivers of a transfer report their progress by volume as well as by time."""
+
+
+def transfer_window(max_piece: int) -> int:
+    """Sources that may be unacknowledged. A receiver needs room for their parity as well."""
+    return min(8192, MEMORY_CAP // 3 // (max_piece + 128))
+
+
+def status_interval(receivers: int, *, live: bool) -> float:
+    if live:
+        return min(max(0.5, receivers / timing.STATUS_RATE), 60.0)
+    return max(0.1, receivers / _TRANSFER_STATUS_RATE)
+
+
+def announcement(
+    scheduler: Scheduler, tx: Tx, receivers: int, epoch: int, *, stopped: bool
+) -> Announcement:
+    plan, config = scheduler.plan, tx.config
+    problem, scheme = plan.problem, plan.scheme
+    traffic, network, goal = problem
+    backoff = timing.backoff_window(receivers, network.rtt)
+    gap = timing.volley_gap(problem, scheme.parity, scheme.spread)
+    steady = config.live and traffic.clump == 1 and not plan.code.progressive
+    flags = STOPPED if stopped else 0
+    if config.per_packet:
+        flags |= PER_PACKET
+    elif scheme.rounds or not config.live or network.feedback_loss >= 1:
+        flags |= ASKS
+    return Announcement(
+        flags=flags,
+        copies=scheme.copies,
+        block_limit=tx.policy.block_limit,
+        max_piece=config.max_piece,
+        epoch=epoch,
+        receivers=receivers,
+        stride=0 if config.live or receivers > _PROMPT_GROUP else tx.policy.window // 8,
+        deadline_ticks=to_ticks(goal.deadline or 0.0),
+        pacing=Pacing(
+            guard=timing.guard(goal.deadline or 0.0),
+            rtt=network.rtt,
+            retry=timing.round_trip(problem) + (0.0 if config.live else 0.01),
+            backoff=backoff,
+            settle=scheme.parity * gap + (timing.REACTION if scheme.parity else 0.0),
+            copy_gap=scheme.spread,
+            status_interval=status_interval(receivers, live=config.live),
+            period=traffic.spacing if steady or config.per_packet else 0.0,
+        ),
+    )

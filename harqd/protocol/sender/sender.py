@@ -1,0 +1,268 @@
+"""The sending end of a stream.
+
+A driver moves datagrams through `tx`, and calls `advance` whenever `tx` asks for attention.
+"""
+
+import math
+from collections import Counter
+from random import Random
+
+from harqd.codes import STREAMING_CODES
+from harqd.native.aead import Seal
+from harqd.native.core import to_alarm, to_ticks
+from harqd.native.tx import Tx, TxConfig
+from harqd.protocol.events import Notices
+from harqd.protocol.sender.announce import announcement, status_interval, transfer_window
+from harqd.protocol.sender.blocks import Blocks
+from harqd.protocol.sender.events import SenderNews
+from harqd.protocol.sender.feedback import Audience
+from harqd.protocol.sender.inline_repair import Riders
+from harqd.protocol.sender.membership import Roster
+from harqd.protocol.sender.overhead import Allowance
+from harqd.protocol.sender.pace import set_pace
+from harqd.protocol.sender.sampler import Gauge
+from harqd.schedule.model import timing
+from harqd.schedule.model.problem import Goal, Network, Traffic
+from harqd.schedule.scheduler import Scheduler
+from harqd.settings.profile import Profile
+from harqd.settings.streams import SendSettings
+from harqd.wire import layout
+from harqd.wire.frames import wrapped
+from harqd.wire.layout import Route
+
+TICK = 0.25
+IDLE_TICK_DELAY = 0.5
+OPENING_BEACONS = (0.0, 0.01, 0.03, 0.06, 0.1, 0.15, 0.25, 0.35)
+WARM_UP = 0.1
+"""Input waits this long, so that receivers know the stream before its first packet."""
+ROLL_CALL = 0.5
+"""A transfer keeps its start at least this long, for receivers that have yet to be heard."""
+_CLOSING_BEACONS = 6
+_CLOSING_GAP = 0.015
+
+
+class Sender:
+    def __init__(
+        self,
+        settings: SendSettings,
+        profile: Profile,
+        *,
+        now: float,
+        seed: int,
+        route: Route = Route(),  # noqa: B008 (it is immutable)
+        seal: Seal | None = None,
+    ) -> None:
+        self.settings = settings
+        self.notices = Notices()
+        self.finished = False
+
+        random = Random(seed)
+        live, per_packet = settings.deadline is not None, settings.code in STREAMING_CODES
+        piece = layout.max_piece(settings, route, keyed=bool(seal))
+        config = TxConfig(
+            session=random.getrandbits(24),
+            first_sequence=random.getrandbits(32),
+            max_datagram=route.mtu - route.ip_header,
+            max_piece=piece,
+            ip_overhead=route.ip_header,
+            copies=route.copies,
+            live=live,
+            per_packet=per_packet,
+        )
+        self.tx = Tx(config, seal)
+        goal = Goal(
+            deadline=settings.deadline,
+            target=settings.target_loss,
+            profile=profile,
+            code=settings.code,
+            max_overhead=settings.max_overhead,
+            max_rate=(settings.max_rate or math.inf) / route.copies,
+            envelope=layout.envelope(route, keyed=bool(seal)),
+        )
+        size = min(piece, 1316) if live else piece
+        assumed = Network(
+            settings.assume_loss, settings.assume_rtt, settings.assume_burst, feedback_loss=1.0
+        )
+        self.scheduler = Scheduler(goal, Traffic(500.0, size, size, 4.0), assumed, now)
+        self.roster = Roster(self.scheduler)
+        self._news = SenderNews(self.notices, self.scheduler, self.tx)
+        self.scheduler.on_plan = self._adopt_plan
+
+        allowance = Allowance(self.tx.state, settings.max_overhead if live else math.inf, now)
+        self._blocks = Blocks(self.tx, self.scheduler, allowance)
+        self._riders: Riders | None = None
+        if per_packet:
+            code = STREAMING_CODES[settings.code](random.getrandbits(64))
+            self._riders = Riders(self.tx, self.scheduler, allowance, code, settings.symbols - 1)
+        self._repairer = self._riders or self._blocks
+        self.audience = Audience(
+            self.tx,
+            self.roster,
+            self._repairer,
+            allowance,
+            self.notices,
+            deadline=settings.deadline,
+            keyed=bool(seal),
+            now=now,
+        )
+
+        self._began = self._now = self._tick_at = now
+        self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
+        self._announced = b""
+        self._announced_group = 0
+        self._gauge = Gauge(self.tx, self.scheduler)
+        self._calling_roll = True
+        self._input_over = self._stopped = self._parting = False
+        self._ended_at = math.inf
+        policy = self.tx.policy
+        policy.paused = True
+        policy.window = 1 << 16 if live else transfer_window(piece)
+        policy.idle_interval = to_ticks(timing.IDLE_INTERVAL)
+        policy.gather = to_ticks(timing.GATHER)
+        self._adopt_plan()
+        self.advance(now)
+
+    @property
+    def accepts_input(self) -> bool:
+        return not self.tx.policy.paused and not self._input_over
+
+    @property
+    def blocks_by_code(self) -> Counter[str]:
+        return self._blocks.by_code
+
+    @property
+    def parity(self) -> Counter[tuple[str, str]]:
+        """Parity symbols by code and reason."""
+        return self._repairer.parity
+
+    @property
+    def incomplete(self) -> bool:
+        return self.settings.deadline is None and (self._stopped or bool(self.audience.abandoned))
+
+    def end_input(self, now: float) -> None:
+        """No more will be offered. The sender finishes once what it owes is settled."""
+        self._input_over = True
+        self.advance(now)
+
+    def stop(self, now: float) -> None:
+        """A live stream still sends the repairs that are due; a transfer is broken off."""
+        self._stopped = not self.finished
+        self.audience.owed_everything = False
+        self._announce()
+        if self.settings.deadline is None:
+            self.tx.policy.paused = True
+            self._begin_closing(now)
+        self.end_input(now)
+
+    def advance(self, now: float) -> None:
+        self._now = now
+        tx, scheduler = self.tx, self.scheduler
+        self._blocks.note_departures()
+        ticks = now >= self._tick_at
+        # Statuses matter only to a tick, and they cost less when they are read together.
+        if ticks or tx.reports_are_due:
+            self.audience.read_reports(now)
+        self._repairer.advance(now)
+        if ticks or len(self.roster) > 1.5 * self._announced_group:
+            self._tick(now)
+        elif scheduler.busy:
+            scheduler.work()
+        self._release(now)
+        if tx.policy.paused or self._input_over:
+            self._open_or_close(now)
+        while self._beacons and self._beacons[-1] <= now:
+            self._beacons.pop()
+            tx.beacon(self.audience.farewells() if self._parting else b"")
+
+        # Blocks and reports wake Python often enough that a tick seldom needs a wake-up of its own.
+        alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
+        if tx.config.live and self.accepts_input and self._blocks.idle and not self._riders:
+            alarm += IDLE_TICK_DELAY
+        if self._beacons:
+            alarm = min(alarm, self._beacons[-1])
+        if self._riders:
+            alarm = min(alarm, self._riders.flush_at)
+        tx.policy.alarm = to_alarm(now if scheduler.busy else alarm)
+
+    def _tick(self, now: float) -> None:
+        scheduler, state = self.scheduler, self.tx.state
+        starting = state.offered > 0 and scheduler.input.is_guessing
+        self._tick_at = now + (TICK / 5 if starting or self._input_over else TICK)
+        self.audience.expire_silent(now)
+        self._gauge.read(now)
+        scheduler.review(now)
+        self._news.review()
+        self._announce()
+
+    def _adopt_plan(self) -> None:
+        set_pace(self.tx, self.scheduler, self.settings.max_rate)
+        if not self._riders:
+            self._blocks.adopt_plan()
+        self._announce()
+
+    def _announce(self) -> None:
+        self._announced_group, epoch = len(self.roster), self.audience.epoch(self._now)
+        frames = announcement(
+            self.scheduler, self.tx, len(self.roster), epoch, stopped=self._stopped
+        ).pack()
+        if frames != self._announced:
+            self._announced = frames
+            self.tx.announce(frames)
+
+    def _release(self, now: float) -> None:
+        if self.settings.deadline is not None:
+            self._blocks.release_expired(now - self.settings.deadline)
+            return
+        if self._calling_roll:
+            interval = status_interval(len(self.roster), live=False)
+            quiet_since = max(self.roster.last_join, self._began)
+            roll_call = max(ROLL_CALL, 3 * interval + self.scheduler.plan.problem.network.rtt)
+            self._calling_roll = self.tx.policy.paused or now < quiet_since + roll_call
+            if self._calling_roll:
+                return
+        first, state = self.tx.config.first_sequence, self.tx.state
+        behind = max(
+            (
+                wrapped(state.next - member.status.release) if member.status else 1 << 31
+                for member in self.roster.members.values()
+                if member.present
+            ),
+            default=0,
+        )
+        self._blocks.release_delivered(first + state.sources - behind)
+
+    def _open_or_close(self, now: float) -> None:
+        tx, live = self.tx, self.settings.deadline is not None
+        if tx.policy.paused and not self._stopped:
+            enough = len(self.roster) >= self.settings.wait_for
+            tx.policy.paused = now < self._began + WARM_UP or not enough
+        if not self._input_over:
+            return
+        broken_off = self._stopped and (not live or tx.policy.paused)
+        if not tx.policy.ended and not broken_off:
+            if tx.state.waiting or tx.policy.paused:
+                return
+            tx.close_block()
+            tx.policy.ended = True
+            self._begin_closing(now)
+        if self._beacons:
+            return
+        if broken_off:
+            self.finished = True
+        elif live:
+            self.finished = self._repairer.idle or self._nobody_can_ask(now)
+        elif not (self._calling_roll or len(self.roster) or tx.state.queued_parity):
+            self.finished = self._parting
+            if not self._parting:
+                self._parting = True
+                self._begin_closing(now)
+
+    def _nobody_can_ask(self, now: float) -> bool:
+        plan = self.scheduler.plan
+        over = self._ended_at + timing.trip(plan.problem) + plan.budget.repair + 2 * plan.cycle
+        return now > over and not self.tx.state.queued_parity and not self._riders
+
+    def _begin_closing(self, now: float) -> None:
+        self._ended_at = now
+        # The last entry only gives the beacon before it time to leave.
+        self._beacons = [now + _CLOSING_GAP * i for i in reversed(range(_CLOSING_BEACONS + 1))]

@@ -1,0 +1,60 @@
+"""Estimates the input's rate, size and clumps from the data path's counters."""
+
+from collections import deque
+from typing import NamedTuple
+
+from harqd.schedule.model.problem import Traffic
+
+_WINDOW = 3.0
+_ENOUGH_SOURCES = 12
+_STEADY_CLUMP = 1.15
+
+
+class InputCount(NamedTuple):
+    at: float
+    """When the latest source was offered."""
+    sources: int
+    octets: int
+    clumps: int
+
+
+class TrafficEstimator:
+    def __init__(self, guess: Traffic) -> None:
+        self.traffic = guess
+        self.is_guessing = True
+        self._counts: deque[InputCount] = deque(maxlen=64)
+        self._padding = 1.0
+
+    def note_block(self, longest: int) -> None:
+        self._padding += (longest / max(self.traffic.size, 1.0) - self._padding) / 16
+
+    def update(self, latest: InputCount) -> None:
+        counts = self._counts
+        if not latest.sources or (counts and latest.at <= counts[-1].at):
+            return
+        if counts and self._has_jumped(counts[-1], latest):
+            self._counts = counts = deque([counts[-1]], counts.maxlen)
+        counts.append(latest)
+        while len(counts) > 2 and self._suffices(counts[1], latest):
+            counts.popleft()
+        first = counts[0]
+        sources = latest.sources - first.sources
+        if not sources:
+            return
+        self.is_guessing = False
+        size = (latest.octets - first.octets) / sources
+        clump = sources / max(latest.clumps - first.clumps, 1)
+        self.traffic = Traffic(
+            rate=sources / (latest.at - first.at),
+            size=max(size, 1.0),
+            longest=max(size, 1.0) * max(self._padding, 1.0),
+            clump=min(clump, 255.0) if clump > _STEADY_CLUMP else 1.0,
+        )
+
+    @staticmethod
+    def _suffices(first: InputCount, latest: InputCount) -> bool:
+        return latest.at - first.at >= _WINDOW and latest.sources - first.sources >= _ENOUGH_SOURCES
+
+    def _has_jumped(self, before: InputCount, latest: InputCount) -> bool:
+        expected = self.traffic.rate * (latest.at - before.at)
+        return latest.sources - before.sources > 3 * expected + 4 * self.traffic.clump

@@ -1,0 +1,1 @@
+"""What a scheme is predicted to lose and to cost."""

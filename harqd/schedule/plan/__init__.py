@@ -1,0 +1,1 @@
+"""The search for the cheapest scheme, and advice where there is none."""

@@ -1,0 +1,1 @@
+"""The frames and their sizes. `docs/protocol.md` is the full definition."""

@@ -1,0 +1,253 @@
+"""The frames that Python reads and writes; `csrc/core/wire.h` has the rest.
+
+A frame of fixed size may be longer than this release knows, and the rest of it is skipped.
+"""
+
+import struct
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
+
+REPORT_HEADER = 0x11
+HEADER_BYTES = 6
+MAX_NEEDS = 36
+"""In one report."""
+
+_HEADER = struct.Struct("!IH")
+_FRAME = struct.Struct("!BH")
+_LONGEST_HALF = 65.0
+
+
+class Malformed(Exception):
+    """The peer's mistake, never ours."""
+
+
+class FrameType(IntEnum):
+    HEARTBEAT = 0x03
+    ANNOUNCE = 0x04
+    WELCOME = 0x05
+    IDENTITY = 0x20
+    STATUS = 0x21
+    NEEDS = 0x22
+    ACK = 0x23
+    HELLO = 0x24
+
+
+def wrapped(difference: int, bits: int = 32) -> int:
+    """The difference of two counters that wrap."""
+    half = 1 << (bits - 1)
+    return (difference + half) % (2 * half) - half
+
+
+def pack_frame(kind: FrameType, body: bytes = b"") -> bytes:
+    return _FRAME.pack(kind, len(body)) + body
+
+
+def pack_report(session: int, number: int, frames: bytes) -> bytes:
+    return _HEADER.pack(REPORT_HEADER << 24 | session, number & 0xFFFF) + frames
+
+
+def parse_datagram(datagram: bytes) -> tuple[int, int, list[tuple[int, bytes]]]:
+    """The session, the datagram's number, and its frames."""
+    first, number = _unpack(_HEADER, datagram)
+    frames, at = [], HEADER_BYTES
+    while at < len(datagram):
+        kind, length = _unpack(_FRAME, datagram, at)
+        at += _FRAME.size + length
+        if at > len(datagram):
+            raise Malformed
+        frames.append((kind, datagram[at - length : at]))
+    return first & 0xFFFFFF, number, frames
+
+
+def _unpack(layout: struct.Struct, data: bytes, at: int = 0) -> tuple[int, ...]:
+    try:
+        return layout.unpack_from(data, at)
+    except struct.error:
+        raise Malformed from None
+
+
+def _to_halves(times: Iterable[float]) -> list[float]:
+    return [1e3 * min(seconds, _LONGEST_HALF) for seconds in times]
+
+
+def _from_halves(milliseconds: tuple[float, ...]) -> list[float]:
+    if not all(0 <= value <= 1e3 * _LONGEST_HALF + 500 for value in milliseconds):
+        raise Malformed
+    return [value / 1e3 for value in milliseconds]
+
+
+_HEARTBEAT = struct.Struct("!IIIBB")
+
+
+class Heartbeat(NamedTuple):
+    stamp: int
+    next: int
+    oldest: int
+    open: int
+    flags: int
+
+    @property
+    def holds_start(self) -> bool:
+        return bool(self.flags & 1)
+
+    @property
+    def ended(self) -> bool:
+        return bool(self.flags & 2)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Heartbeat":
+        return cls(*_unpack(_HEARTBEAT, body))
+
+
+class Pacing(NamedTuple):
+    """Seconds."""
+
+    guard: float
+    rtt: float
+    retry: float
+    backoff: float
+    settle: float
+    copy_gap: float
+    status_interval: float
+    period: float
+
+
+_ANNOUNCE = struct.Struct("!BBBHHHHI8e")
+ASKS, PER_PACKET, STOPPED = 1, 2, 4
+
+
+class Announcement(NamedTuple):
+    flags: int
+    copies: int
+    block_limit: int
+    max_piece: int
+    epoch: int
+    receivers: int
+    stride: int
+    deadline_ticks: int
+    pacing: Pacing
+
+    def pack(self) -> bytes:
+        return pack_frame(FrameType.ANNOUNCE, _ANNOUNCE.pack(*self[:-1], *_to_halves(self.pacing)))
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Announcement":
+        flags, copies, limit, piece, epoch, size, stride, deadline, *times = _unpack(
+            _ANNOUNCE, body
+        )
+        pacing = Pacing(*_from_halves(tuple(times)))
+        return cls(flags, copies, limit, piece, epoch, size, stride, deadline, pacing)
+
+
+_WELCOME = struct.Struct("!QeBx")
+FAREWELL = 1
+
+
+class Welcome(NamedTuple):
+    identity: int
+    rtt: float
+    flags: int = 0
+
+    def pack(self) -> bytes:
+        body = _WELCOME.pack(self.identity, *_to_halves([self.rtt]), self.flags)
+        return pack_frame(FrameType.WELCOME, body)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Welcome":
+        identity, rtt, flags = _unpack(_WELCOME, body)
+        return cls(identity, _from_halves((rtt,))[0], flags)
+
+
+_IDENTITY = struct.Struct("!QIH")
+
+
+class Identity(NamedTuple):
+    identity: int
+    clock: int
+    """The sender's stamp on a packet that would arrive just now, by the quickest trip."""
+    epoch: int
+
+    def pack(self) -> bytes:
+        return pack_frame(FrameType.IDENTITY, _IDENTITY.pack(*self))
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Identity":
+        return cls(*_unpack(_IDENTITY, body))
+
+
+_STATUS = struct.Struct("!B7IHH4e")
+DONE, LEAVING, JOINED_LATE = 1, 2, 4
+
+
+class Status(NamedTuple):
+    """The counts before `release` run from the start of the session, and wrap."""
+
+    flags: int
+    datagrams: int
+    lost: int
+    lost_pairs: int
+    settled: int
+    missed: int
+    release: int
+    multiply_nanoseconds: int
+    recent_datagrams: int
+    recent_lost: int
+    least_delay: float
+    most_delay: float
+    reordering: float
+    rtt: float
+
+    def pack(self) -> bytes:
+        counts = [count & 0xFFFFFFFF for count in self[1:8]]
+        scale = max(1, -(-self.recent_datagrams // 0xFFFF))
+        recent = self.recent_datagrams // scale, min(self.recent_lost // scale, 0xFFFF)
+        body = _STATUS.pack(self.flags, *counts, *recent, *_to_halves(self[10:]))
+        return pack_frame(FrameType.STATUS, body)
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Status":
+        fields = _unpack(_STATUS, body)
+        return cls._make((*fields[:10], *_from_halves(fields[10:])))
+
+
+_NEED = struct.Struct("!IHHH")
+
+
+class Need(NamedTuple):
+    first: int
+    sources: int
+    equations: int
+    seen: int
+
+
+def pack_needs(needs: Iterable[Need]) -> bytes:
+    entries = (
+        _NEED.pack(first, min(sources, 0xFFFF), min(equations, 0xFFFF), seen)
+        for first, sources, equations, seen in needs
+    )
+    return pack_frame(FrameType.NEEDS, b"".join(entries))
+
+
+def unpack_needs(body: bytes) -> list[Need]:
+    if len(body) % _NEED.size:
+        raise Malformed
+    return list(map(Need._make, _NEED.iter_unpack(body)))
+
+
+_ACK = struct.Struct("!I")
+
+
+class Ack(NamedTuple):
+    top: int
+    missing: int
+    """Bit i stands for source `top` - 1 - i."""
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Ack":
+        (top,) = _unpack(_ACK, body)
+        return cls(top, int.from_bytes(body[_ACK.size :], "little"))
+
+
+def pack_ack(top: int, bitmap: bytes) -> bytes:
+    return pack_frame(FrameType.ACK, _ACK.pack(top) + bitmap)
