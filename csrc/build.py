@@ -9,6 +9,7 @@ from cffi import FFI
 SOURCES = Path("csrc")
 HEADERS = [
     "core/types.h",
+    "core/frames.h",
     "fec/kernels/gf.h",
     "crypto/aead.h",
     "tx/tx.h",

@@ -73,8 +73,8 @@ class _Channel:
 def _shortfall(stream: SendStream | RecvStream) -> str:
     if isinstance(stream, RecvStream):
         return str(stream.receiver.failure)
-    if stream.sender and stream.sender.audience.abandoned:
-        return f"gave up on {', '.join(stream.sender.audience.abandoned.values())}"
+    if stream.sender and stream.sender.feedback.abandoned:
+        return f"gave up on {', '.join(stream.sender.feedback.abandoned.values())}"
     return "it was interrupted"
 
 

@@ -7,30 +7,30 @@
 #include "core/types.h"
 
 typedef struct {
-    hq_letter *letters;
+    hq_control_datagram *controls;
     size_t capacity, oldest, count;
 } hq_mailbox;
 
 // The bytes must fit a letter. NULL if the box is full.
-static inline hq_letter *hq_mailbox_post(hq_mailbox *box, hq_slice bytes, hq_time arrived,
-                                         const hq_address *from) {
+static inline hq_control_datagram *hq_mailbox_post(hq_mailbox *box, hq_slice bytes, hq_time arrived,
+                                                   const hq_address *from) {
     if (box->count == box->capacity) return NULL;
     if (!box->count) box->oldest = 0; // keeps a quiet box on few cache lines and pages
-    hq_letter *letter = &box->letters[(box->oldest + box->count++) % box->capacity];
-    letter->arrived = arrived;
-    letter->from = *from;
-    letter->length = (uint16_t)bytes.length;
-    memcpy(letter->bytes, bytes.bytes, bytes.length);
-    return letter;
+    hq_control_datagram *control = &box->controls[(box->oldest + box->count++) % box->capacity];
+    control->arrived = arrived;
+    control->from = *from;
+    control->length = (uint16_t)bytes.length;
+    memcpy(control->bytes, bytes.bytes, bytes.length);
+    return control;
 }
 
 // The letter lasts until the next post.
-static inline const hq_letter *hq_mailbox_take(hq_mailbox *box) {
+static inline const hq_control_datagram *hq_mailbox_take(hq_mailbox *box) {
     if (!box->count) return NULL;
-    const hq_letter *letter = &box->letters[box->oldest];
+    const hq_control_datagram *control = &box->controls[box->oldest];
     box->oldest = (box->oldest + 1) % box->capacity;
     box->count--;
-    return letter;
+    return control;
 }
 
 #endif

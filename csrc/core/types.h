@@ -72,6 +72,6 @@ typedef struct {
     uint64_t nonce;
     uint16_t length;
     uint8_t bytes[HQ_MAX_CONTROL];
-} hq_letter;
+} hq_control_datagram;
 
 #endif

@@ -1,58 +1,9 @@
-// Every layout that C reads or writes. docs/protocol.md is the full definition.
-//
-//   datagram   version:4 kind:4 | session:24 | number:16 | frame...
-//   frame      type:8 | length:16 | body
-//   SOURCE     sequence:32 | index:8 | stamp:32 | payload          (flags in the type's low bits)
-//   EQUATION   first:32 | row | symbol
-//   PARITY     first:32 | count:8 | sent:16 | wait:16 | row | symbol
-//   HEARTBEAT  stamp:32 | next:32 | oldest:32 | open:8 | flags:8
-//   row        span:8 | kind:8 | data
-//   symbol     pieces:2 length:14 | stamp:32 | payload             (what parity is computed over)
+// Reads and writes the layouts of frames.h.
 #ifndef HQ_WIRE_H
 #define HQ_WIRE_H
 
+#include "core/frames.h"
 #include "core/types.h"
-
-enum { HQ_VERSION = 1 };
-enum { HQ_KIND_STREAM, HQ_KIND_REPORT, HQ_KIND_SEALED };
-
-enum {
-    HQ_FRAME_EQUATION = 0x01,
-    HQ_FRAME_PARITY = 0x02,
-    HQ_FRAME_HEARTBEAT = 0x03,
-    HQ_FRAME_ANNOUNCE = 0x04,
-    HQ_FRAME_WELCOME = 0x05,
-    HQ_FRAME_SOURCE = 0x10, // to 0x1f
-    HQ_FRAME_IDENTITY = 0x20,
-    HQ_FRAME_STATUS = 0x21,
-    HQ_FRAME_MUST_UNDERSTAND = 0x80,
-};
-
-enum {
-    HQ_SOURCE_CONTINUED = 1, // a piece of the same datagram follows
-    HQ_SOURCE_CONTINUES = 2, // and one came before
-    HQ_SOURCE_PIECE_FLAGS = 3,
-    HQ_SOURCE_ENDS_BLOCK = 4,
-    HQ_SOURCE_DELAYED = 8, // its stamp says nothing about the path
-    HQ_SOURCE_FLAGS = 15,
-};
-
-enum { HQ_BEAT_HOLDS_START = 1, HQ_BEAT_ENDED = 2 };
-
-enum {
-    HQ_HEADER_BYTES = 6,
-    HQ_FRAME_BYTES = 3,
-    HQ_SOURCE_BYTES = 5, // before the stamp
-    HQ_EQUATION_BYTES = 4,
-    HQ_PARITY_BYTES = 9,
-    HQ_HEARTBEAT_BYTES = 14,
-    HQ_WELCOME_BYTES = 12,
-    HQ_ROW_BYTES = 2,
-    HQ_SYMBOL_STAMP = 2,
-    HQ_SYMBOL_PAYLOAD = 6,
-    HQ_MIN_PIECE = 16,
-    HQ_WAIT_UNIT = 100, // microseconds
-};
 
 static inline uint16_t hq_get16(const uint8_t *at) { return (uint16_t)(at[0] << 8 | at[1]); }
 

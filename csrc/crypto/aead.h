@@ -4,26 +4,26 @@
 //
 // A nonce is a counter that starts at a random 96-bit value, so restarts and hosts that share a
 // key need no coordination to stay apart.
-#ifndef HQ_SEAL_H
-#define HQ_SEAL_H
+#ifndef HQ_AEAD_H
+#define HQ_AEAD_H
 
 #include "core/types.h"
 
-enum { HQ_SEAL_OVERHEAD = 29 };
+enum { HQ_AEAD_OVERHEAD = 29 };
 
-typedef struct hq_seal hq_seal;
+typedef struct hq_aead hq_aead;
 
 // Loads libcrypto on first use. NULL if that fails, or the system gives no random bytes.
-hq_seal *hq_seal_new(const uint8_t *key);
-void hq_seal_free(hq_seal *seal);
+hq_aead *hq_aead_new(const uint8_t *key);
+void hq_aead_free(hq_aead *aead);
 
-// Seals in place the `length` bytes that begin HQ_SEAL_PREFIX into `datagram`. Returns the sealed
+// Seals in place the `length` bytes that begin HQ_AEAD_PREFIX into `datagram`. Returns the sealed
 // length, or 0 if the cipher failed.
-enum { HQ_SEAL_PREFIX = 13 };
-size_t hq_seal_close(hq_seal *seal, uint8_t *datagram, size_t length);
+enum { HQ_AEAD_PREFIX = 13 };
+size_t hq_aead_seal(hq_aead *aead, uint8_t *datagram, size_t length);
 
 // Replaces `datagram` by its plaintext, which lasts until the next call, and gives the low 64 bits
 // of its nonce. With no seal it only refuses what is sealed.
-hq_verdict hq_seal_open(hq_seal *seal, hq_slice *datagram, uint64_t *nonce);
+hq_verdict hq_aead_open(hq_aead *aead, hq_slice *datagram, uint64_t *nonce);
 
 #endif

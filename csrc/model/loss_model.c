@@ -7,12 +7,12 @@
 
 static const double NEGLIGIBLE = 1e-22;
 
-static double chance_of_loss(const hq_chain *chain, uint32_t index, bool after_loss) {
-    if (!index) return chain->first_loss;
-    double memory = index < chain->sources    ? chain->source_memory
-                    : index == chain->sources ? chain->turn_memory
-                                              : chain->parity_memory;
-    return (1 - memory) * chain->loss + (after_loss ? memory : 0);
+static double chance_of_loss(const hq_gilbert_channel *channel, uint32_t index, bool after_loss) {
+    if (!index) return channel->first_loss;
+    double memory = index < channel->sources    ? channel->source_memory
+                    : index == channel->sources ? channel->turn_memory
+                                                : channel->parity_memory;
+    return (1 - memory) * channel->loss + (after_loss ? memory : 0);
 }
 
 // By whether the last packet arrived or was lost.
@@ -24,41 +24,42 @@ typedef struct {
 typedef struct {
     uint32_t sent;
     size_t count;
-    split odds[HQ_ODDS_COUNTS], sources[HQ_ODDS_COUNTS];
+    split chances[HQ_MODEL_COUNTS], sources[HQ_MODEL_COUNTS];
 } walk;
 
 static void start_walk(walk *w) {
     w->sent = 0;
     w->count = 1;
-    w->odds[0] = (split){1, 0};
+    w->chances[0] = (split){1, 0};
     w->sources[0] = (split){0, 0};
 }
 
-static void walk_to(walk *w, const hq_chain *chain, uint32_t sent) {
-    split *odds = w->odds, *sources = w->sources;
-    for (; w->sent < sent && w->count < HQ_ODDS_COUNTS; w->sent++) {
-        double a = chance_of_loss(chain, w->sent, false), b = chance_of_loss(chain, w->sent, true);
-        double is_source = w->sent < chain->sources;
-        odds[w->count] = sources[w->count] = (split){0, 0};
+static void walk_to(walk *w, const hq_gilbert_channel *channel, uint32_t sent) {
+    split *chances = w->chances, *sources = w->sources;
+    for (; w->sent < sent && w->count < HQ_MODEL_COUNTS; w->sent++) {
+        double a = chance_of_loss(channel, w->sent, false),
+               b = chance_of_loss(channel, w->sent, true);
+        double is_source = w->sent < channel->sources;
+        chances[w->count] = sources[w->count] = (split){0, 0};
         for (size_t e = w->count; e--;) {
-            split p = odds[e], s = sources[e];
-            odds[e + 1].lost = p.arrived * a + p.lost * b;
-            sources[e + 1].lost = s.arrived * a + s.lost * b + is_source * odds[e + 1].lost;
-            odds[e] = (split){p.arrived * (1 - a) + p.lost * (1 - b), 0};
+            split p = chances[e], s = sources[e];
+            chances[e + 1].lost = p.arrived * a + p.lost * b;
+            sources[e + 1].lost = s.arrived * a + s.lost * b + is_source * chances[e + 1].lost;
+            chances[e] = (split){p.arrived * (1 - a) + p.lost * (1 - b), 0};
             sources[e] = (split){s.arrived * (1 - a) + s.lost * (1 - b), 0};
         }
-        w->count += odds[w->count].lost > NEGLIGIBLE;
+        w->count += chances[w->count].lost > NEGLIGIBLE;
     }
 }
 
 static double total(split s) { return s.arrived + s.lost; }
 
-size_t hq_odds_losses(const hq_chain *chain, double *chance, double *lost_sources) {
+size_t hq_model_losses(const hq_gilbert_channel *channel, double *chance, double *lost_sources) {
     walk w;
     start_walk(&w);
-    walk_to(&w, chain, chain->sources + chain->parity);
+    walk_to(&w, channel, channel->sources + channel->parity);
     for (size_t e = 0; e < w.count; e++) {
-        chance[e] = total(w.odds[e]);
+        chance[e] = total(w.chances[e]);
         lost_sources[e] = total(w.sources[e]);
     }
     return w.count;
@@ -74,9 +75,9 @@ static size_t next_step(const hq_round *round, size_t asked) {
     return next;
 }
 
-void hq_odds_round(const hq_chain *chain, const hq_round *round, double *chance,
-                   double *lost_sources) {
-    double was[HQ_ODDS_COUNTS], lost[HQ_ODDS_COUNTS];
+void hq_model_round(const hq_gilbert_channel *channel, const hq_round *round, double *chance,
+                    double *lost_sources) {
+    double was[HQ_MODEL_COUNTS], lost[HQ_MODEL_COUNTS];
     for (size_t i = 0; i < round->count; i++) {
         was[i] = chance[i];
         lost[i] = lost_sources[i];
@@ -87,7 +88,7 @@ void hq_odds_round(const hq_chain *chain, const hq_round *round, double *chance,
     walk w;
     start_walk(&w);
     for (size_t asked = 0, step = 0; asked < round->count; asked++) {
-        walk_to(&w, chain, round->sizes[asked]);
+        walk_to(&w, channel, round->sizes[asked]);
         size_t lowest = asked;
         if (asked == step) lowest = 0, step = next_step(round, asked);
         for (size_t need = lowest; need <= asked; need++) {
@@ -95,8 +96,8 @@ void hq_odds_round(const hq_chain *chain, const hq_round *round, double *chance,
             double weight = round->others[step] - below;
             size_t tolerated = round->sizes[asked] - need - 1;
             for (size_t e = tolerated + 1; e < w.count; e++) {
-                chance[e - tolerated - 1] += was[need] * weight * total(w.odds[e]);
-                lost_sources[e - tolerated - 1] += lost[need] * weight * total(w.odds[e]);
+                chance[e - tolerated - 1] += was[need] * weight * total(w.chances[e]);
+                lost_sources[e - tolerated - 1] += lost[need] * weight * total(w.chances[e]);
             }
         }
     }
@@ -138,21 +139,21 @@ static size_t count_undetermined(const echelon *known) {
 }
 
 // Tallies only what still needs something; the caller knows the total weight.
-static void tally_pattern(const hq_chain *chain, const uint8_t *rows, const bool *lost,
+static void tally_pattern(const hq_gilbert_channel *channel, const uint8_t *rows, const bool *lost,
                           double weight, echelon *known, hq_tally *tallies) {
     known->unknowns = known->rank = 0;
-    for (uint32_t i = 0; i < chain->sources; i++)
+    for (uint32_t i = 0; i < channel->sources; i++)
         if (lost[i]) known->holes[known->unknowns++] = (uint8_t)i;
     known->width = (known->unknowns + 31) & ~(size_t)31;
     size_t undetermined = known->unknowns;
     for (uint32_t sent = 0; known->rank < known->unknowns; sent++) {
         hq_tally *tally = &tallies[sent];
-        size_t need = (size_t)hq_min((int64_t)(known->unknowns - known->rank), HQ_ODDS_NEEDS - 1);
+        size_t need = (size_t)hq_min((int64_t)(known->unknowns - known->rank), HQ_MODEL_NEEDS - 1);
         tally->chance[need] += weight;
         tally->lost_sources[need] += weight * (double)undetermined;
         tally->failures++;
-        if (sent == chain->parity) break;
-        if (lost[chain->sources + sent]) continue;
+        if (sent == channel->parity) break;
+        if (lost[channel->sources + sent]) continue;
         tally->offered += weight;
         if (!add_row(known, rows + sent * HQ_ROW_WIDTH)) continue;
         tally->useful += weight;
@@ -160,24 +161,24 @@ static void tally_pattern(const hq_chain *chain, const uint8_t *rows, const bool
     }
 }
 
-void hq_odds_code(const hq_chain *chain, const uint8_t *rows, uint32_t trials, uint64_t seed,
-                  hq_tally *tallies) {
-    uint32_t packets = chain->sources + chain->parity;
+void hq_model_code(const hq_gilbert_channel *channel, const uint8_t *rows, uint32_t trials,
+                   uint64_t seed, hq_tally *tallies) {
+    uint32_t packets = channel->sources + channel->parity;
     uint32_t patterns = trials ? trials : 1u << packets;
-    double odds[HQ_ODDS_COUNTS][2];
-    bool lost[HQ_ODDS_COUNTS];
+    double chances[HQ_MODEL_COUNTS][2];
+    bool lost[HQ_MODEL_COUNTS];
     echelon known;
     for (uint32_t i = 0; i < packets; i++) {
-        odds[i][0] = chance_of_loss(chain, i, false);
-        odds[i][1] = chance_of_loss(chain, i, true);
+        chances[i][0] = chance_of_loss(channel, i, false);
+        chances[i][1] = chance_of_loss(channel, i, true);
     }
     for (uint32_t pattern = 0; pattern < patterns; pattern++) {
         double weight = 1;
         for (uint32_t i = 0; i < packets; i++) {
-            double loss = odds[i][i && lost[i - 1]];
+            double loss = chances[i][i && lost[i - 1]];
             lost[i] = trials ? hq_uniform(&seed) < loss : pattern >> i & 1;
             if (!trials) weight *= lost[i] ? loss : 1 - loss;
         }
-        tally_pattern(chain, rows, lost, weight, &known, tallies);
+        tally_pattern(channel, rows, lost, weight, &known, tallies);
     }
 }

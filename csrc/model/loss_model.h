@@ -1,6 +1,6 @@
 // The inner loops of the loss model: what becomes of a block's packets on a two-state channel.
-#ifndef HQ_ODDS_H
-#define HQ_ODDS_H
+#ifndef HQ_LOSS_MODEL_H
+#define HQ_LOSS_MODEL_H
 
 #include "core/types.h"
 
@@ -11,13 +11,13 @@ typedef struct {
     double first_loss;                                // for the very first packet
     double source_memory, turn_memory, parity_memory; // the turn is from last source to parity
     uint32_t sources, parity;
-} hq_chain;
+} hq_gilbert_channel;
 
-enum { HQ_ODDS_COUNTS = 1024, HQ_ODDS_NEEDS = 96 };
+enum { HQ_MODEL_COUNTS = 1024, HQ_MODEL_NEEDS = 96 };
 
 // For each number e of lost packets, its chance, and that chance times the sources then lost.
-// Returns how many entries it filled; the rest are negligible. The chain is under HQ_ODDS_COUNTS.
-size_t hq_odds_losses(const hq_chain *chain, double *chance, double *lost_sources);
+// Returns how many entries it filled; the rest are negligible. The chain is under HQ_MODEL_COUNTS.
+size_t hq_model_losses(const hq_gilbert_channel *channel, double *chance, double *lost_sources);
 
 // A repair round, for a receiver whose need is i + 1 with chance[i]. `sizes[i]` packets are sent if
 // that is the largest need that the sender hears of; `others[i]` is the chance that it hears of no
@@ -30,20 +30,20 @@ typedef struct {
     double heard;
 } hq_round;
 
-void hq_odds_round(const hq_chain *chain, const hq_round *round, double *chance,
-                   double *lost_sources);
+void hq_model_round(const hq_gilbert_channel *channel, const hq_round *round, double *chance,
+                    double *lost_sources);
 
 // Summed over loss patterns, once a given number of a code's rows have been sent.
 typedef struct {
-    double chance[HQ_ODDS_NEEDS];       // by how many equations are still needed
-    double lost_sources[HQ_ODDS_NEEDS]; // undetermined, likewise
+    double chance[HQ_MODEL_NEEDS];       // by how many equations are still needed
+    double lost_sources[HQ_MODEL_NEEDS]; // undetermined, likewise
     double offered, useful; // how often the next row reached a needy receiver, and helped it
     double failures;        // patterns that still need something, unweighted
 } hq_tally;
 
 // `rows` has `chain->parity` rows of 256 coefficients, and `tallies` one entry more. Adds `trials`
 // random patterns with weight 1, or with `trials` 0 every pattern with its chance as its weight.
-void hq_odds_code(const hq_chain *chain, const uint8_t *rows, uint32_t trials, uint64_t seed,
-                  hq_tally *tallies);
+void hq_model_code(const hq_gilbert_channel *channel, const uint8_t *rows, uint32_t trials,
+                   uint64_t seed, hq_tally *tallies);
 
 #endif

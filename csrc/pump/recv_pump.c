@@ -57,7 +57,7 @@ int hq_recv_pump_reply(hq_recv_pump *pump, const uint8_t *bytes, size_t length,
 static void receive(hq_recv_pump *pump) {
     const hq_rx_state *state = hq_rx_get_state(pump->rx);
     size_t most_batches = hq_rx_is_live(pump->rx) ? BATCHES_IN_A_ROW : 1;
-    for (size_t batches = 0; !state->letters;) {
+    for (size_t batches = 0; !state->controls;) {
         const hq_arrived *in = hq_inbox_next(&pump->inbox);
         if (in)
             hq_rx_receive(pump->rx, in->bytes.bytes, in->bytes.length, &in->from, in->arrived);
@@ -161,7 +161,7 @@ hq_time hq_recv_pump_run(hq_recv_pump *pump) {
         deliver(pump, now);
         hq_time attention = hq_rx_attention(pump->rx);
         if (woken || (waited && attention <= now) || count_finished(pump) != finished) return now;
-        if (hq_rx_get_state(pump->rx)->letters) return now;
+        if (hq_rx_get_state(pump->rx)->controls) return now;
         hq_time delivery = outputs_hold_back(pump) ? HQ_NEVER : hq_rx_next_delivery(pump->rx);
         woken = wait_for_work(pump, now, hq_min(attention, delivery));
     }

@@ -40,7 +40,7 @@ void hq_rx_skip_to(hq_rx *rx, uint32_t sequence) {
     hq_solver_forget(&rx->solver, rx->store.top);
     hq_store_retire(&rx->store, sequence);
     state->release = state->top = rx->abandoned = rx->present = rx->fresh = sequence;
-    hq_needs_start(&rx->needs, &rx->solver, sequence);
+    hq_nacks_start(&rx->nacks, &rx->solver, sequence);
 }
 
 void hq_rx_tidy(hq_rx *rx) {
@@ -49,7 +49,7 @@ void hq_rx_tidy(hq_rx *rx) {
         hq_solver_forget(&rx->solver, release - HQ_MAX_SPAN);
         hq_store_retire(&rx->store, release - HQ_MAX_SPAN);
     }
-    hq_needs_forget(&rx->needs, release);
+    hq_nacks_forget(&rx->nacks, release);
     if (hq_ahead(rx->abandoned, release) < 0) rx->abandoned = release;
     if (hq_ahead(rx->fresh, release) < 0) rx->fresh = release;
 }
@@ -165,7 +165,7 @@ size_t hq_rx_deliver(hq_rx *rx, hq_time now, hq_slice *pieces) {
         hq_rx_skip_to(rx, found == WHOLE ? end : first + 1);
     }
     bool ended = rx->sender_ended && state->release == rx->store.top;
-    rx->news |= ended && !state->ended;
+    rx->wants_python |= ended && !state->ended;
     state->ended = ended;
     return count;
 }

@@ -8,13 +8,13 @@
 #include "rx/meter.h"
 #include "rx/nacks.h"
 
-enum { HQ_RX_LETTERS = 8, HQ_RX_ANNOUNCEMENT = 128 };
+enum { HQ_RX_CONTROLS = 8, HQ_RX_ANNOUNCEMENT = 128 };
 
 struct hq_rx {
     hq_rx_config config;
     hq_rx_policy policy;
     hq_rx_state state;
-    hq_seal *seal;
+    hq_aead *aead;
 
     bool following;
     hq_rx_stream stream;
@@ -30,7 +30,7 @@ struct hq_rx {
     bool sender_ended;
     uint32_t newest_index; // the newest source's place in its block
 
-    bool news;
+    bool wants_python;
     uint32_t acknowledged_release;
 
     hq_mailbox mailbox;
@@ -40,9 +40,9 @@ struct hq_rx {
 
     hq_meter meter;
     uint64_t overflows; // as of the sender's last datagram
-    hq_needs needs;
+    hq_nacks nacks;
     hq_replay replay;
-    hq_letter letters[HQ_RX_LETTERS];
+    hq_control_datagram controls[HQ_RX_CONTROLS];
 };
 
 // When the hole at `sequence` is given up.

@@ -9,12 +9,12 @@ enum {
     NAP_PACKETS = 24,     // fewer than the smallest socket buffer holds
 };
 
-hq_rx *hq_rx_new(const hq_rx_config *config, hq_seal *seal) {
+hq_rx *hq_rx_new(const hq_rx_config *config, hq_aead *aead) {
     hq_rx *rx = calloc(1, sizeof *rx);
     if (!rx) return NULL;
     rx->config = *config;
-    rx->seal = seal;
-    rx->mailbox = (hq_mailbox){.letters = rx->letters, .capacity = HQ_RX_LETTERS};
+    rx->aead = aead;
+    rx->mailbox = (hq_mailbox){.controls = rx->controls, .capacity = HQ_RX_CONTROLS};
     rx->next_delivery = HQ_NEVER;
     return rx;
 }
@@ -42,7 +42,7 @@ static bool reach(hq_rx *rx, uint32_t top, hq_time now) {
     if (!hq_store_reach(&rx->store, top)) return false;
     rx->state.top = top;
     rx->top_at = now;
-    rx->news |= rx->policy.per_packet;
+    rx->wants_python |= rx->policy.per_packet;
     return true;
 }
 
@@ -50,7 +50,7 @@ static void open_window(hq_rx *rx, uint32_t base, uint32_t first, hq_time now) {
     rx->symbols = hq_pool_make(HQ_SYMBOL_PAYLOAD + rx->stream.max_piece, HQ_MEMORY_CAP);
     rx->store = hq_store_make(&rx->symbols, base);
     rx->solver = hq_solver_make(&rx->store);
-    hq_needs_start(&rx->needs, &rx->solver, base);
+    hq_nacks_start(&rx->nacks, &rx->solver, base);
     rx->state.top = base;
     if (!reach(rx, first, now)) first = base;
     rx->state.release = rx->acknowledged_release = first;
@@ -68,12 +68,12 @@ static void note_filled(hq_rx *rx, uint32_t sequence) {
 static void note_recovered(hq_rx *rx, size_t recovered) {
     if (!recovered) return;
     note_filled(rx, rx->solver.first_recovered);
-    hq_needs_review(&rx->needs, rx->solver.first_recovered);
+    hq_nacks_review(&rx->nacks, rx->solver.first_recovered);
 }
 
 static void note_boundary(hq_rx *rx, uint32_t boundary, hq_time now) {
     if (rx->policy.per_packet) return;
-    hq_needs_cut(&rx->needs, boundary, now + rx->policy.settle + rx->state.link.reordering);
+    hq_nacks_cut(&rx->nacks, boundary, now + rx->policy.settle + rx->state.link.reordering);
 }
 
 static hq_verdict take_source(hq_rx *rx, hq_frame frame, hq_time now) {
@@ -105,7 +105,7 @@ static hq_verdict take_source(hq_rx *rx, hq_frame frame, hq_time now) {
         rx->newest_index = index;
     } else {
         note_recovered(rx, hq_solver_learn(&rx->solver, sequence));
-        hq_needs_review(&rx->needs, sequence);
+        hq_nacks_review(&rx->nacks, sequence);
     }
     note_boundary(rx, sequence - index, now);
     if (frame.type & HQ_SOURCE_ENDS_BLOCK) note_boundary(rx, sequence + 1, now);
@@ -143,7 +143,7 @@ static hq_verdict take_parity(hq_rx *rx, hq_frame frame, hq_time now) {
     if (!reach(rx, first + count, now) || !hq_store_covers(&rx->store, first)) return HQ_ACCEPTED;
     note_boundary(rx, first, now);
     note_boundary(rx, first + count, now);
-    hq_needs_hear_parity(&rx->needs, first, hq_get16(frame.body + 5),
+    hq_nacks_hear_parity(&rx->nacks, first, hq_get16(frame.body + 5),
                          now + wait + rx->state.link.reordering);
     return HQ_ACCEPTED;
 }
@@ -186,11 +186,11 @@ static bool post(hq_rx *rx, hq_slice datagram, const hq_address *from, uint64_t 
         size_t end = (size_t)(frame.body - datagram.bytes) + frame.length;
         if (end <= HQ_MAX_CONTROL) length = end;
     }
-    hq_letter *letter =
+    hq_control_datagram *control =
         hq_mailbox_post(&rx->mailbox, (hq_slice){datagram.bytes, length}, now, from);
-    if (letter) letter->nonce = nonce;
-    rx->state.letters = (uint32_t)rx->mailbox.count;
-    return letter;
+    if (control) control->nonce = nonce;
+    rx->state.controls = (uint32_t)rx->mailbox.count;
+    return control;
 }
 
 static hq_verdict take_from_stranger(hq_rx *rx, hq_slice datagram, const hq_address *from,
@@ -199,7 +199,7 @@ static hq_verdict take_from_stranger(hq_rx *rx, hq_slice datagram, const hq_addr
     bool announces = false;
     for (hq_frame frame = {0}; hq_wire_next(datagram, &frame);)
         announces |= frame.type == HQ_FRAME_ANNOUNCE;
-    if (!announces || now < rx->strangers_muted_until - HQ_RX_LETTERS * STRANGER_GAP)
+    if (!announces || now < rx->strangers_muted_until - HQ_RX_CONTROLS * STRANGER_GAP)
         return HQ_DROP_OTHER_SENDER;
     rx->strangers_muted_until = hq_max(rx->strangers_muted_until, now) + STRANGER_GAP;
     return post(rx, datagram, from, nonce, now) ? HQ_ACCEPTED : HQ_DROP_OTHER_SENDER;
@@ -259,12 +259,12 @@ static hq_verdict take(hq_rx *rx, hq_slice datagram, const hq_address *from, hq_
     if (rx->config.has_source && memcmp(from->host, rx->config.source, sizeof from->host))
         return HQ_DROP_OTHER_SENDER;
     uint64_t nonce;
-    hq_verdict verdict = hq_seal_open(rx->seal, &datagram, &nonce);
+    hq_verdict verdict = hq_aead_open(rx->aead, &datagram, &nonce);
     if (verdict == HQ_ACCEPTED) verdict = hq_wire_check(datagram, HQ_KIND_STREAM);
     if (verdict != HQ_ACCEPTED) return verdict;
     if (!rx->following || hq_session(datagram.bytes) != rx->stream.session)
         return take_from_stranger(rx, datagram, from, nonce, now);
-    if (rx->seal && !hq_replay_admit(&rx->replay, nonce)) return HQ_DROP_REPLAYED;
+    if (rx->aead && !hq_replay_admit(&rx->replay, nonce)) return HQ_DROP_REPLAYED;
     return take_from_sender(rx, datagram, from, now);
 }
 
@@ -274,13 +274,13 @@ void hq_rx_receive(hq_rx *rx, const uint8_t *bytes, size_t length, const hq_addr
     if (verdict != HQ_ACCEPTED) rx->state.dropped[verdict]++;
 }
 
-const hq_letter *hq_rx_take_letter(hq_rx *rx) {
-    const hq_letter *letter = hq_mailbox_take(&rx->mailbox);
-    rx->state.letters = (uint32_t)rx->mailbox.count;
-    return letter;
+const hq_control_datagram *hq_rx_take_control(hq_rx *rx) {
+    const hq_control_datagram *control = hq_mailbox_take(&rx->mailbox);
+    rx->state.controls = (uint32_t)rx->mailbox.count;
+    return control;
 }
 
-bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_letter *beacon) {
+bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_control_datagram *beacon) {
     hq_slice datagram = {beacon->bytes, beacon->length};
     if (stream->max_piece < HQ_MIN_PIECE || stream->max_piece > HQ_MAX_MTU ||
         stream->first - stream->base > HQ_MAX_SPAN ||
@@ -299,22 +299,23 @@ bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_letter *beacon
 
 hq_time hq_rx_attention(const hq_rx *rx) {
     uint32_t delivered = rx->state.release - rx->acknowledged_release;
-    if (rx->news || rx->mailbox.count || (rx->policy.stride && delivered >= rx->policy.stride))
+    if (rx->wants_python || rx->mailbox.count ||
+        (rx->policy.stride && delivered >= rx->policy.stride))
         return 0;
     if (!rx->following || !rx->policy.asks) return rx->policy.alarm;
-    return hq_min(rx->policy.alarm, hq_needs_next_due(&rx->needs));
+    return hq_min(rx->policy.alarm, hq_nacks_next_due(&rx->nacks));
 }
 
 void hq_rx_acknowledge(hq_rx *rx) {
-    rx->news = false;
+    rx->wants_python = false;
     if (rx->state.release - rx->acknowledged_release >= rx->policy.stride)
         rx->acknowledged_release = rx->state.release;
 }
 
-hq_need *hq_rx_next_need(hq_rx *rx, hq_time now) {
+hq_nack *hq_rx_next_nack(hq_rx *rx, hq_time now) {
     if (!rx->following) return NULL;
     hq_rx_tidy(rx);
-    hq_need *need = hq_needs_take_due(&rx->needs, now);
+    hq_nack *need = hq_nacks_take_due(&rx->nacks, now);
     if (!need) return NULL;
     uint32_t last = need->first + need->count - 1;
     while (hq_store_slot(&rx->store, last)->symbol) last--;
@@ -338,7 +339,7 @@ size_t hq_rx_missing(const hq_rx *rx, uint8_t *bitmap) {
 hq_time hq_rx_quiet_until(const hq_rx *rx) {
     const hq_rx_policy *policy = &rx->policy;
     if (!rx->following || !policy->period || rx->config.delivery != HQ_ORDERED ||
-        rx->state.release == rx->store.top || hq_ahead(rx->state.release, rx->needs.closed) < 0)
+        rx->state.release == rx->store.top || hq_ahead(rx->state.release, rx->nacks.closed) < 0)
         return 0;
     int64_t to_come = (int64_t)policy->block_limit - 1 - rx->newest_index;
     return rx->top_at + hq_min(to_come * 7 / 8, NAP_PACKETS) * policy->period;

@@ -57,7 +57,7 @@ typedef struct {
     hq_address peer;
     uint64_t peer_bytes; // received since `peer` last changed
     hq_time heard_at, stranger_heard_at;
-    uint32_t letters;
+    uint32_t controls;
     uint32_t release, top; // the next source to deliver, and the first not known to exist
     bool ended;            // the sender has ended, and everything has been delivered or lost
     bool broken;           // a stream with no deadline waits at a hole that the sender let go of
@@ -76,12 +76,12 @@ typedef struct {
     hq_time expiry;  // when the last of their holes will be given up
     hq_time due;     // Python sets when it wants to see this again
     uint32_t rounds; // Python's own; 0 whenever fresh parity came
-} hq_need;
+} hq_nack;
 
 enum { HQ_MAX_PIECES = 4096, HQ_MISSING_BYTES = 32 };
 
-// `seal` may be NULL, and must outlive the receiver.
-hq_rx *hq_rx_new(const hq_rx_config *config, hq_seal *seal);
+// `aead` may be NULL, and must outlive the receiver.
+hq_rx *hq_rx_new(const hq_rx_config *config, hq_aead *aead);
 void hq_rx_free(hq_rx *rx);
 hq_rx_policy *hq_rx_get_policy(hq_rx *rx);
 hq_rx_state *hq_rx_get_state(hq_rx *rx);
@@ -103,11 +103,11 @@ bool hq_rx_is_live(const hq_rx *rx);
 // For Python.
 
 // Beacons of other senders; and the followed sender's, when they hold news for this receiver.
-const hq_letter *hq_rx_take_letter(hq_rx *rx);
+const hq_control_datagram *hq_rx_take_control(hq_rx *rx);
 // Whatever the last stream still owed is counted as lost. False if the stream cannot be held.
-bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_letter *beacon);
+bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_control_datagram *beacon);
 // The next need that is due. Python must move its `due` before it asks again.
-hq_need *hq_rx_next_need(hq_rx *rx, hq_time now);
+hq_nack *hq_rx_next_nack(hq_rx *rx, hq_time now);
 // Sets bit i if source top - 1 - i is still wanted. Returns how many of HQ_MISSING_BYTES it used.
 size_t hq_rx_missing(const hq_rx *rx, uint8_t *bitmap);
 // Notes that Python has seen the state as it is now.

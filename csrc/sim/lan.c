@@ -193,7 +193,8 @@ static void feed(hq_lan *lan, size_t index) {
         uint32_t size = feed->size + hq_random(&lan->random) % (feed->max_size - feed->size + 1);
         hq_slice bytes = hq_probe_make(&lan->probe, &lan->state, index, feed->offered++, size);
         hq_tx_offer(h->tx, bytes.bytes, bytes.length, hq_lan_clock(lan, index));
-        if (feed->offered % feed->clump == 0) h->next_offer += feed->period * feed->clump;
+        if (feed->offered % feed->input_burst == 0)
+            h->next_offer += feed->period * feed->input_burst;
     }
     if (feed->period && feed->offered < feed->limit)
         wake_at(lan, index, (hq_time)ceil(h->next_offer));

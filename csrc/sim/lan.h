@@ -22,8 +22,8 @@ typedef struct {
 } hq_lan_link;
 
 typedef struct {
-    double period;  // microseconds between datagrams; 0 to offer as fast as they are taken
-    uint32_t clump; // how many come at once
+    double period;        // microseconds between datagrams; 0 to offer as fast as they are taken
+    uint32_t input_burst; // how many come at once
     uint32_t size, max_size;
     uint64_t limit; // the input pauses once this many have been offered
     uint64_t offered;

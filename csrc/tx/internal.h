@@ -27,7 +27,7 @@ struct hq_tx {
     hq_tx_config config;
     hq_tx_policy policy;
     hq_tx_state state;
-    hq_seal *seal;
+    hq_aead *aead;
 
     hq_pool symbols, parity_pool;
     // Input is numbered only as it leaves, so what is dropped here leaves no hole to repair.
@@ -43,15 +43,15 @@ struct hq_tx {
     uint16_t number;
     hq_time last_sent, last_beacon, beat_at;
     uint32_t beats_left;
-    bool beacon_wanted, riders_cleared;
+    bool beacon_wanted, inline_committed;
     hq_pacer limit, smoother;
 
     hq_mailbox reports;
 
-    size_t announcement_length, greetings_length, riders_length;
+    size_t announcement_length, greetings_length, inline_length;
     uint8_t announcement[HQ_TX_ANNOUNCEMENT], greetings[HQ_TX_GREETINGS];
-    uint8_t riders[HQ_MAX_MTU];
-    hq_letter letters[HQ_TX_REPORTS];
+    uint8_t inline_repair[HQ_MAX_MTU];
+    hq_control_datagram controls[HQ_TX_REPORTS];
 };
 
 // When the first waiting source was offered. Its stamp is the low half of that time.
@@ -68,7 +68,7 @@ static inline void hq_tx_count_waiting(hq_tx *tx) {
 
 // Bytes for frames in one datagram.
 static inline size_t hq_tx_frame_room(const hq_tx *tx) {
-    return tx->config.max_datagram - HQ_HEADER_BYTES - (tx->seal ? HQ_SEAL_OVERHEAD : 0);
+    return tx->config.max_datagram - HQ_HEADER_BYTES - (tx->aead ? HQ_AEAD_OVERHEAD : 0);
 }
 
 // The length of the first waiting source's frame; 0 if there is none.

@@ -16,7 +16,7 @@ static hq_time source_due(const hq_tx *tx) {
     const hq_tx_policy *policy = &tx->policy;
     if (!tx->state.waiting || policy->paused || tx->closed.count) return HQ_NEVER;
     if (hq_store_width(&tx->sent) >= policy->window) return HQ_NEVER;
-    if (tx->config.per_packet) return tx->riders_cleared ? 0 : HQ_NEVER;
+    if (tx->config.per_packet) return tx->inline_committed ? 0 : HQ_NEVER;
     if (policy->mark && tx->open.count >= policy->mark) return HQ_NEVER;
     return hq_min(hq_pacer_ready(&tx->smoother), tx->state.waiting_since + policy->smooth_wait);
 }
@@ -24,7 +24,7 @@ static hq_time source_due(const hq_tx *tx) {
 hq_time hq_tx_next_transmit(const hq_tx *tx) {
     hq_time due = hq_min(hq_min(beacon_due(tx), tx->beat_at), source_due(tx));
     if (tx->queue) due = hq_min(due, tx->queue->due);
-    if (tx->riders_cleared) due = 0;
+    if (tx->inline_committed) due = 0;
     hq_time ready = hq_pacer_ready(&tx->limit);
     if (ready <= tx->last_sent) return due;
     return hq_max(due, hq_max(ready, tx->last_sent + LIMIT_BATCH));
@@ -39,7 +39,7 @@ bool hq_tx_shed_stale(hq_tx *tx, hq_time now) {
         tx->state.queued_parity--;
     }
     hq_store *backlog = &tx->backlog;
-    while (tx->config.live && !tx->riders_cleared && tx->state.waiting &&
+    while (tx->config.live && !tx->inline_committed && tx->state.waiting &&
            now - tx->state.waiting_since > tx->policy.max_wait) {
         uint32_t end = backlog->base;
         if (hq_symbol_pieces(hq_store_slot(backlog, end)->symbol) & HQ_SOURCE_CONTINUES) break;
@@ -83,10 +83,10 @@ static uint8_t *put_beacon(hq_tx *tx, uint8_t *at, hq_time now) {
     return at;
 }
 
-static uint8_t *put_riders(hq_tx *tx, uint8_t *at) {
-    at = put_bytes(at, tx->riders, tx->riders_length);
-    tx->riders_length = 0;
-    tx->riders_cleared = false;
+static uint8_t *put_inline_repair(hq_tx *tx, uint8_t *at) {
+    at = put_bytes(at, tx->inline_repair, tx->inline_length);
+    tx->inline_length = 0;
+    tx->inline_committed = false;
     return at;
 }
 
@@ -154,17 +154,17 @@ static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
     if (tx->beacon_wanted) return put_beacon(tx, at, now);
     if (tx->queue && tx->queue->due <= now) return put_parity(tx, at, body, now);
     if (source_due(tx) <= now) {
-        size_t length = tx->riders_length + hq_tx_head_frame(tx);
-        if (length > hq_tx_frame_room(tx)) return put_riders(tx, at);
+        size_t length = tx->inline_length + hq_tx_head_frame(tx);
+        if (length > hq_tx_frame_room(tx)) return put_inline_repair(tx, at);
         if (now - tx->last_beacon >= tx->policy.beacon_interval) {
             bool shares = length + beacon_length(tx) <= hq_tx_frame_room(tx);
             at = put_beacon(tx, at, now);
             if (!shares) return at;
         }
         if (!hq_store_reach(&tx->sent, tx->sent.top + 1)) return NULL;
-        return put_source(tx, put_riders(tx, at), body, now);
+        return put_source(tx, put_inline_repair(tx, at), body, now);
     }
-    if (tx->riders_cleared) return put_riders(tx, at);
+    if (tx->inline_committed) return put_inline_repair(tx, at);
     if (beacon_due(tx) <= now) return put_beacon(tx, at, now);
     if (tx->beat_at > now) return NULL;
     count_beat(tx, now);
@@ -181,21 +181,21 @@ static void count_datagram(hq_tx *tx, size_t length, hq_time now) {
     tx->state.datagrams++;
     tx->state.wire_bytes += length += tx->config.ip_overhead;
     if (!tx->policy.max_rate) return;
-    double bits = 8.0 * (double)length * tx->config.copies;
+    double bits = 8.0 * (double)length * tx->config.destinations;
     hq_pacer_spend(&tx->limit, now, bits * HQ_SECOND / tx->policy.max_rate, LIMIT_DEPTH);
 }
 
 static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
-    uint8_t *header = datagram->head + (tx->seal ? HQ_SEAL_PREFIX : 0);
+    uint8_t *header = datagram->head + (tx->aead ? HQ_AEAD_PREFIX : 0);
     datagram->body = (hq_slice){header, 0};
     uint8_t *end = put_frames(tx, header + HQ_HEADER_BYTES, &datagram->body, now);
     if (!end) return false;
     hq_put16(hq_put32(header, tx->config.session), tx->number++);
     header[0] = hq_first_byte(HQ_KIND_STREAM);
     datagram->head_length = (size_t)(end - header);
-    if (tx->seal) {
+    if (tx->aead) {
         end = put_bytes(end, datagram->body.bytes, datagram->body.length);
-        datagram->head_length = hq_seal_close(tx->seal, datagram->head, (size_t)(end - header));
+        datagram->head_length = hq_aead_seal(tx->aead, datagram->head, (size_t)(end - header));
         datagram->body.length = 0;
     }
     count_datagram(tx, datagram->head_length + datagram->body.length, now);

@@ -7,20 +7,20 @@ enum {
     PARITY_RESERVE = 1024, // buffers that input may not take
     BATCH_SLACK = 100,     // microseconds for the last of a batch to be late by
     PARITY_QUEUE_BYTES = 2 << 20,
-    VOLLEY_SLACK = HQ_MILLISECOND, // packets sent together do not arrive together
+    BURST_SLACK = HQ_MILLISECOND, // packets sent together do not arrive together
 };
 
-hq_tx *hq_tx_new(const hq_tx_config *config, hq_seal *seal) {
+hq_tx *hq_tx_new(const hq_tx_config *config, hq_aead *aead) {
     hq_tx *tx = calloc(1, sizeof *tx);
     if (!tx) return NULL;
     tx->config = *config;
-    tx->seal = seal;
+    tx->aead = aead;
     tx->symbols = hq_pool_make(HQ_SYMBOL_PAYLOAD + config->max_piece, HQ_MEMORY_CAP);
     tx->parity_pool = hq_pool_make(sizeof(hq_parity), PARITY_QUEUE_BYTES);
     tx->backlog = hq_store_make(&tx->symbols, 0);
     tx->sent = hq_store_make(&tx->symbols, config->first_sequence);
     tx->state.next = tx->state.oldest = config->first_sequence;
-    tx->reports = (hq_mailbox){.letters = tx->letters, .capacity = HQ_TX_REPORTS};
+    tx->reports = (hq_mailbox){.controls = tx->controls, .capacity = HQ_TX_REPORTS};
     tx->state.reports_due = tx->beat_at = HQ_NEVER;
     return tx;
 }
@@ -80,7 +80,7 @@ void hq_tx_offer(hq_tx *tx, const uint8_t *bytes, size_t length, hq_time offered
     }
     size_t most = tx->config.max_piece, pieces = length <= most ? 1 : (length + most - 1) / most;
     offered = hq_max(offered, tx->state.last_offered);
-    tx->state.clumps += offered - tx->state.last_offered >= tx->policy.clump_gap;
+    tx->state.input_bursts += offered - tx->state.last_offered >= tx->policy.input_burst_gap;
     tx->state.last_offered = offered;
     tx->state.offered += pieces;
     tx->state.offered_bytes += length;
@@ -99,13 +99,13 @@ static bool asks_for_something(hq_slice report) {
 static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *from,
                                 hq_time arrived) {
     uint64_t nonce;
-    hq_verdict verdict = hq_seal_open(tx->seal, &report, &nonce);
+    hq_verdict verdict = hq_aead_open(tx->aead, &report, &nonce);
     if (verdict == HQ_ACCEPTED) verdict = hq_wire_check(report, HQ_KIND_REPORT);
     if (verdict != HQ_ACCEPTED) return verdict;
     if (hq_session(report.bytes) != tx->config.session) return HQ_DROP_OTHER_SENDER;
     if (report.length > HQ_MAX_CONTROL) return HQ_DROP_TOO_LONG;
     if (!hq_mailbox_post(&tx->reports, report, arrived, from)) return HQ_DROP_MEMORY_FULL;
-    tx->state.letters++;
+    tx->state.controls++;
     if (tx->reports.count > HQ_TX_REPORTS / 4)
         tx->state.reports_due = arrived;
     else if (!tx->config.live || asks_for_something(report))
@@ -119,18 +119,18 @@ void hq_tx_receive(hq_tx *tx, const uint8_t *bytes, size_t length, const hq_addr
     if (verdict != HQ_ACCEPTED) tx->state.dropped[verdict]++;
 }
 
-const hq_letter *hq_tx_take_report(hq_tx *tx) {
-    const hq_letter *letter = hq_mailbox_take(&tx->reports);
-    tx->state.letters = (uint32_t)tx->reports.count;
+const hq_control_datagram *hq_tx_take_report(hq_tx *tx) {
+    const hq_control_datagram *control = hq_mailbox_take(&tx->reports);
+    tx->state.controls = (uint32_t)tx->reports.count;
     if (!tx->reports.count) tx->state.reports_due = HQ_NEVER;
-    return letter;
+    return control;
 }
 
 hq_time hq_tx_attention(const hq_tx *tx) {
     const hq_tx_policy *policy = &tx->policy;
     if (tx->closed.count || (policy->mark && tx->open.count >= policy->mark)) return 0;
     hq_time at = hq_min(policy->alarm, tx->state.reports_due);
-    if (tx->config.per_packet && tx->state.waiting && !tx->riders_cleared && !policy->paused)
+    if (tx->config.per_packet && tx->state.waiting && !tx->inline_committed && !policy->paused)
         return hq_min(at, hq_pacer_ready(&tx->limit));
     return tx->open.count ? hq_min(at, tx->close_at) : at;
 }
@@ -179,14 +179,14 @@ static uint8_t *put_equation(uint8_t *at, uint32_t first, hq_row row, size_t sym
     return hq_wire_put_row(hq_put32(at, first), row);
 }
 
-static uint8_t *put_parity(uint8_t *at, const hq_volley *volley, size_t index, size_t count,
+static uint8_t *put_parity(uint8_t *at, const hq_parity_burst *burst, size_t index, size_t count,
                            hq_row row, size_t symbol_length) {
     size_t length = HQ_PARITY_BYTES + HQ_ROW_BYTES + hq_wire_row_bytes(row.kind, row.span);
     hq_time behind = (hq_time)(count - 1 - index);
-    hq_time wait = behind ? behind * volley->gap + VOLLEY_SLACK : 0;
-    at = hq_put32(hq_put_frame(at, HQ_FRAME_PARITY, length + symbol_length), volley->first);
-    *at++ = (uint8_t)volley->count;
-    at = hq_put16(at, (uint16_t)(volley->sent + index + 1));
+    hq_time wait = behind ? behind * burst->gap + BURST_SLACK : 0;
+    at = hq_put32(hq_put_frame(at, HQ_FRAME_PARITY, length + symbol_length), burst->first);
+    *at++ = (uint8_t)burst->count;
+    at = hq_put16(at, (uint16_t)(burst->sent + index + 1));
     at = hq_put16(at, (uint16_t)hq_min(wait / HQ_WAIT_UNIT, UINT16_MAX));
     return hq_wire_put_row(at, row);
 }
@@ -203,8 +203,8 @@ static size_t take_parity_buffers(hq_tx *tx, hq_parity **parity, uint8_t **symbo
     return count;
 }
 
-size_t hq_tx_draw(hq_tx *tx, const hq_volley *volley, const hq_row *rows, size_t count) {
-    if (!holds(tx, volley->first, rows, count)) return 0;
+size_t hq_tx_draw(hq_tx *tx, const hq_parity_burst *burst, const hq_row *rows, size_t count) {
+    if (!holds(tx, burst->first, rows, count)) return 0;
     size_t drawn = 0;
     while (drawn < count) {
         hq_parity *batch[HQ_ENCODE_BATCH];
@@ -212,42 +212,44 @@ size_t hq_tx_draw(hq_tx *tx, const hq_volley *volley, const hq_row *rows, size_t
         size_t wanted = (size_t)hq_min(HQ_ENCODE_BATCH, (int64_t)(count - drawn));
         size_t taken = take_parity_buffers(tx, batch, symbols, wanted);
         if (!taken) break;
-        size_t length = hq_encode(&tx->sent, volley->first, rows + drawn, taken, symbols);
+        size_t length = hq_encode(&tx->sent, burst->first, rows + drawn, taken, symbols);
         for (size_t i = 0; i < taken; i++, drawn++) {
             hq_parity *parity = batch[i];
-            uint8_t *end = volley->count
-                               ? put_parity(parity->head, volley, drawn, count, rows[drawn], length)
-                               : put_equation(parity->head, volley->first, rows[drawn], length);
+            uint8_t *end = burst->count
+                               ? put_parity(parity->head, burst, drawn, count, rows[drawn], length)
+                               : put_equation(parity->head, burst->first, rows[drawn], length);
             parity->head_length = (uint16_t)(end - parity->head);
             parity->symbol = symbols[i];
             parity->symbol_length = (uint16_t)length;
-            parity->due = volley->start + (hq_time)drawn * volley->gap;
-            parity->expiry = volley->expiry;
+            parity->due = burst->start + (hq_time)drawn * burst->gap;
+            parity->expiry = burst->expiry;
             enqueue(tx, parity);
         }
     }
     return drawn;
 }
 
-size_t hq_tx_add_rider(hq_tx *tx, uint32_t first, const hq_row *row) {
+size_t hq_tx_add_inline_repair(hq_tx *tx, uint32_t first, const hq_row *row) {
     uint8_t *symbol = holds(tx, first, row, 1) ? hq_pool_take(&tx->symbols) : NULL;
     if (!symbol) return 0;
     uint8_t head[HQ_TX_PARITY_HEAD];
     size_t symbol_length = hq_encode(&tx->sent, first, row, 1, &symbol);
     size_t head_length = (size_t)(put_equation(head, first, *row, symbol_length) - head);
     size_t length = head_length + symbol_length;
-    if (tx->riders_length + length + hq_tx_head_frame(tx) > hq_tx_frame_room(tx)) {
+    if (tx->inline_length + length + hq_tx_head_frame(tx) > hq_tx_frame_room(tx)) {
         length = 0;
     } else {
-        memcpy(tx->riders + tx->riders_length, head, head_length);
-        memcpy(tx->riders + tx->riders_length + head_length, symbol, symbol_length);
-        tx->riders_length += length;
+        memcpy(tx->inline_repair + tx->inline_length, head, head_length);
+        memcpy(tx->inline_repair + tx->inline_length + head_length, symbol, symbol_length);
+        tx->inline_length += length;
     }
     hq_pool_give(&tx->symbols, symbol);
     return length;
 }
 
-void hq_tx_clear_riders(hq_tx *tx) { tx->riders_cleared = tx->state.waiting || tx->riders_length; }
+void hq_tx_commit_inline_repair(hq_tx *tx) {
+    tx->inline_committed = tx->state.waiting || tx->inline_length;
+}
 
 void hq_tx_release(hq_tx *tx, uint32_t oldest) {
     if (hq_ahead(oldest, tx->sent.base) <= 0 || hq_ahead(oldest, tx->sent.top) > 0) return;

@@ -15,7 +15,7 @@ typedef struct {
     uint32_t max_datagram; // UDP payload bytes
     uint32_t max_piece;    // input bytes in one source
     uint32_t ip_overhead;  // bytes of IP and UDP header
-    uint32_t copies;       // destinations that each datagram goes to
+    uint32_t destinations; // that each datagram goes to
     bool live;             // there is a deadline
     bool per_packet;       // no blocks: Python clears each source, with its riders
 } hq_tx_config;
@@ -39,9 +39,9 @@ typedef struct {
     hq_time max_wait;
     double smooth_rate; // sources a second once a burst is long; 0 for no smoothing
     hq_time smooth_wait;
-    hq_time clump_gap; // input after a longer pause starts a clump
-    uint32_t batch;    // sources of a steady input that may share a wake-up
-    hq_time period;    // between them
+    hq_time input_burst_gap; // input after a longer pause starts a clump
+    uint32_t batch;          // sources of a steady input that may share a wake-up
+    hq_time period;          // between them
 } hq_tx_policy;
 
 enum { HQ_GAP_BINS = 20, HQ_GAP_UNIT = 16 }; // bin i: gaps under HQ_GAP_UNIT << i microseconds
@@ -52,12 +52,12 @@ typedef struct {
     uint32_t open_longest; // payload bytes of the longest of them
     uint32_t waiting;      // sources not sent yet
     uint32_t queued_parity;
-    uint32_t letters;
+    uint32_t controls;
     hq_time reports_due;   // HQ_NEVER while the letters are only statuses
     hq_time waiting_since; // when the first waiting source was offered
     hq_time last_offered;
     hq_time parity_lag; // how long after it was due the latest parity left
-    uint64_t offered, offered_bytes, clumps, cut;
+    uint64_t offered, offered_bytes, input_bursts, cut;
     uint64_t sources, source_bytes;
     uint64_t datagrams, wire_bytes;                    // as IP packets, for one destination
     uint64_t gaps[HQ_GAP_BINS], gap_sums[HQ_GAP_BINS]; // between datagrams
@@ -76,7 +76,7 @@ typedef struct {
     uint32_t count; // the block's sources; 0 while it is still open
     uint32_t sent;  // parity drawn for the block before this
     hq_time start, gap, expiry;
-} hq_volley;
+} hq_parity_burst;
 
 // A datagram is its head followed by its body, which lasts until the next call on the sender.
 typedef struct {
@@ -85,8 +85,8 @@ typedef struct {
     hq_slice body;
 } hq_datagram;
 
-// `seal` may be NULL, and must outlive the sender.
-hq_tx *hq_tx_new(const hq_tx_config *config, hq_seal *seal);
+// `aead` may be NULL, and must outlive the sender.
+hq_tx *hq_tx_new(const hq_tx_config *config, hq_aead *aead);
 void hq_tx_free(hq_tx *tx);
 hq_tx_policy *hq_tx_get_policy(hq_tx *tx);
 hq_tx_state *hq_tx_get_state(hq_tx *tx);
@@ -111,16 +111,16 @@ hq_time hq_tx_attention(const hq_tx *tx);
 // A closed block holds up the sources behind it until it is taken. NULL if there is none.
 const hq_block *hq_tx_take_block(hq_tx *tx, hq_time now);
 void hq_tx_close_block(hq_tx *tx);
-const hq_letter *hq_tx_take_report(hq_tx *tx);
+const hq_control_datagram *hq_tx_take_report(hq_tx *tx);
 
 // Encodes and queues parity over sources that are still held. Returns how many rows it took.
-size_t hq_tx_draw(hq_tx *tx, const hq_volley *volley, const hq_row *rows, size_t count);
+size_t hq_tx_draw(hq_tx *tx, const hq_parity_burst *burst, const hq_row *rows, size_t count);
 // Drops what the rate limit has held past its use. Returns whether a source could leave now.
 bool hq_tx_shed_stale(hq_tx *tx, hq_time now);
 // Adds an equation to the next source's datagram, and returns its length; 0 if it does not fit.
-size_t hq_tx_add_rider(hq_tx *tx, uint32_t first, const hq_row *row);
+size_t hq_tx_add_inline_repair(hq_tx *tx, uint32_t first, const hq_row *row);
 // Lets the riders go: with the next source if one is waiting, or else alone.
-void hq_tx_clear_riders(hq_tx *tx);
+void hq_tx_commit_inline_repair(hq_tx *tx);
 
 void hq_tx_release(hq_tx *tx, uint32_t oldest);
 // Sets the frames that go with every beacon from now on.

@@ -52,7 +52,7 @@ class StreamingCode(Protocol):
 
     def forget(self, receiver: int) -> None: ...
 
-    def riders(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
+    def inline_repair(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
         """Up to `slots` symbols, each the XOR of the sources listed, for the next datagram.
 
         `unexpired` holds the sources already sent that could still arrive in time.

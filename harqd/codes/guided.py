@@ -51,7 +51,7 @@ class GuidedCode(ABC):
         self._reports.pop(receiver, None)
         self._unanswered.discard(receiver)
 
-    def riders(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
+    def inline_repair(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
         if not self._reports:
             return self._cover(unexpired, None, slots)
 

@@ -10,9 +10,9 @@ import trio
 
 from harqd.daemon import notify
 from harqd.daemon.process import favour_streams, flush_logs
-from harqd.daemon.spec import Recipe, Setup, load_setup
+from harqd.daemon.spec import Setup, StreamSpec, load_setup
 from harqd.daemon.stream.snapshot import State
-from harqd.daemon.supervisor import Job
+from harqd.daemon.supervisor import Supervisor
 from harqd.daemon.telemetry.exporter import Exporter
 from harqd.daemon.telemetry.logs import configure_logging
 from harqd.errors import HarqdError
@@ -28,20 +28,22 @@ _MOST_NAMES = 4
 def run_service(path: Path, setup: Setup) -> int:
     """Returns the exit status."""
     configure_logging(setup.daemon.log_level, setup.daemon.log_format)
-    return trio.run(_Service(path, setup.daemon.metrics).run, setup.recipes)
+    return trio.run(_Service(path, setup.daemon.metrics).run, setup.specs)
 
 
 class _Service:
     def __init__(self, path: Path, metrics: Address | None) -> None:
         self._path = path
         self._log = structlog.get_logger()
-        self._jobs: dict[str, Job] = {}
-        self._exporter = Exporter(metrics, lambda: [job.standing for job in self._jobs.values()])
-        self._news = trio.Event()
+        self._supervisors: dict[str, Supervisor] = {}
+        self._exporter = Exporter(
+            metrics, lambda: [supervisor.snapshot for supervisor in self._supervisors.values()]
+        )
+        self._reporter = trio.Event()
         self._reload_wanted = self._stopping = False
         self._refusal = ""
 
-    async def run(self, recipes: dict[str, Recipe]) -> int:
+    async def run(self, specs: dict[str, StreamSpec]) -> int:
         with (
             trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM, signal.SIGHUP) as signals,
             self._exporter,
@@ -53,30 +55,34 @@ class _Service:
                 self._nursery.start_soon(flush_logs)
                 if period := notify.watchdog_period():
                     self._nursery.start_soon(self._feed_watchdog, period)
-                await self._apply(recipes)
+                await self._apply(specs)
                 self._say_ready()
                 await self._supervise()
                 self._nursery.cancel_scope.cancel()
-        return 0 if self._stopping else max(job.exit_status for job in self._jobs.values())
+        return (
+            0
+            if self._stopping
+            else max(supervisor.exit_status for supervisor in self._supervisors.values())
+        )
 
     async def _obey(self, signals: AsyncIterator[int]) -> None:
         async for number in signals:
             if number == signal.SIGHUP:
                 self._reload_wanted = True
             elif self._stopping:
-                for job in self._jobs.values():
-                    job.abort()
+                for supervisor in self._supervisors.values():
+                    supervisor.abort()
             else:
                 self._stopping = True
                 notify.stopping()
-                for job in self._jobs.values():
-                    job.stop()
-            self._news.set()
+                for supervisor in self._supervisors.values():
+                    supervisor.stop()
+            self._reporter.set()
 
     async def _supervise(self) -> None:
         """Returns once every stream is over."""
         told = self._status_line()
-        while not all(job.over.is_set() for job in self._jobs.values()):
+        while not all(supervisor.over.is_set() for supervisor in self._supervisors.values()):
             if self._reload_wanted and not self._stopping:
                 self._reload_wanted = False
                 notify.reloading()
@@ -85,9 +91,9 @@ class _Service:
                 continue
             if (line := self._status_line()) != told and not self._stopping:
                 notify.status(told := line)
-            self._news = trio.Event()
+            self._reporter = trio.Event()
             with trio.move_on_after(_STATUS_INTERVAL):
-                await self._news.wait()
+                await self._reporter.wait()
 
     def _say_ready(self) -> None:
         if not self._stopping:
@@ -103,47 +109,61 @@ class _Service:
             return
         self._refusal = ""
         configure_logging(setup.daemon.log_level, setup.daemon.log_format)
-        before = dict(self._jobs)
-        await self._apply(setup.recipes)
-        after = self._jobs
+        before = dict(self._supervisors)
+        await self._apply(setup.specs)
+        after = self._supervisors
         changes = {
             "added": [name for name in after if name not in before],
-            "changed": [name for name, job in after.items() if before.get(name, job) is not job],
+            "changed": [
+                name
+                for name, supervisor in after.items()
+                if before.get(name, supervisor) is not supervisor
+            ],
             "removed": [name for name in before if name not in after],
         }
         self._log.info("reloaded", **{what: ", ".join(who) for what, who in changes.items() if who})
         del before
         gc.collect()  # a stream's buffers are in C, where the collector does not feel their weight
 
-    async def _apply(self, recipes: dict[str, Recipe]) -> None:
+    async def _apply(self, specs: dict[str, StreamSpec]) -> None:
         """The old streams end before the new begin, which may want their ports and files."""
-        outdated = [job for job in self._jobs.values() if _is_outdated(job, recipes.get(job.name))]
-        for job in outdated:
-            job.stop()
-        for job in outdated:
-            await job.over.wait()
+        outdated = [
+            supervisor
+            for supervisor in self._supervisors.values()
+            if _is_outdated(supervisor, specs.get(supervisor.name))
+        ]
+        for supervisor in outdated:
+            supervisor.stop()
+        for supervisor in outdated:
+            await supervisor.over.wait()
         if self._stopping:
             return
-        kept = {name: job for name, job in self._jobs.items() if job not in outdated}
-        self._jobs = {
-            name: kept.get(name) or self._start(Job(name, recipe))
-            for name, recipe in recipes.items()
+        kept = {
+            name: supervisor
+            for name, supervisor in self._supervisors.items()
+            if supervisor not in outdated
         }
-        for job in self._jobs.values():
-            await job.tried.wait()
+        self._supervisors = {
+            name: kept.get(name) or self._start(Supervisor(name, spec))
+            for name, spec in specs.items()
+        }
+        for supervisor in self._supervisors.values():
+            await supervisor.tried.wait()
 
-    def _start(self, job: Job) -> Job:
+    def _start(self, supervisor: Supervisor) -> Supervisor:
         async def run() -> None:
-            await job.run()
-            self._news.set()
+            await supervisor.run()
+            self._reporter.set()
 
         self._nursery.start_soon(run)
-        return job
+        return supervisor
 
     def _status_line(self) -> str:
         parts = []
         for state in State:
-            if names := [name for name, job in self._jobs.items() if job.state is state]:
+            if names := [
+                name for name, supervisor in self._supervisors.items() if supervisor.state is state
+            ]:
                 listed = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} streams"
                 parts.append(f"{state}: {listed}")
         if self._refusal:
@@ -154,9 +174,11 @@ class _Service:
         while True:
             since = clock() - max(period / 2, _LONGEST_QUIET)
             stuck = [
-                job.stream
-                for job in self._jobs.values()
-                if job.state is State.RUNNING and job.stream and job.stream.alive_at < since
+                supervisor.stream
+                for supervisor in self._supervisors.values()
+                if supervisor.state is State.RUNNING
+                and supervisor.stream
+                and supervisor.stream.alive_at < since
             ]
             for stream in stuck:
                 stream.log.error("the stream is stuck, so the watchdog is not being fed")
@@ -165,7 +187,9 @@ class _Service:
             await trio.sleep(period / 4)
 
 
-def _is_outdated(job: Job, recipe: Recipe | None) -> bool:
-    if recipe and job.state is State.FINISHED:
-        return recipe.settings != job.recipe.settings  # a new key is no reason to do it all again
-    return recipe != job.recipe
+def _is_outdated(supervisor: Supervisor, spec: StreamSpec | None) -> bool:
+    if spec and supervisor.state is State.FINISHED:
+        return (
+            spec.settings != supervisor.spec.settings
+        )  # a new key is no reason to do it all again
+    return spec != supervisor.spec

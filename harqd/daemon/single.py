@@ -7,7 +7,7 @@ import trio
 
 from harqd.daemon.process import favour_streams, flush_logs
 from harqd.daemon.stream.base import Stream
-from harqd.daemon.stream.snapshot import Standing, State
+from harqd.daemon.stream.snapshot import State, StreamSnapshot
 from harqd.daemon.telemetry.exporter import Exporter
 from harqd.daemon.telemetry.progress import show_progress
 from harqd.errors import HarqdError
@@ -39,7 +39,7 @@ async def _main(settings: SendSettings | RecvSettings, metrics: Address | None) 
     with (
         trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals,
         Exporter(
-            metrics, lambda: [Standing(stream.name, State.RUNNING, settings, stream)]
+            metrics, lambda: [StreamSnapshot(stream.name, State.RUNNING, settings, stream)]
         ) as exporter,
         make_stream(settings) as stream,
     ):

@@ -11,7 +11,7 @@ from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.settings.wording import quoted
 
 
-class Recipe(NamedTuple):
+class StreamSpec(NamedTuple):
     """Everything that a stream is made from. A reload leaves it alone while this stays equal."""
 
     settings: SendSettings | RecvSettings
@@ -21,16 +21,16 @@ class Recipe(NamedTuple):
 
 class Setup(NamedTuple):
     daemon: DaemonSettings
-    recipes: dict[str, Recipe]
+    specs: dict[str, StreamSpec]
 
 
 def load_setup(path: Path) -> Setup:
-    daemon, recipes = load_file(path), {}
+    daemon, specs = load_file(path), {}
     for name, settings in daemon.streams.items():
         try:
             key = read_key(settings.key_file) if settings.key_file else b""
             profile = load_profile(settings.profile) if isinstance(settings, SendSettings) else None
         except HarqdError as error:
             raise SettingsError(f"{path}: stream {quoted(name)}: {error}") from None
-        recipes[name] = Recipe(settings, hash(key), profile)
-    return Setup(daemon, recipes)
+        specs[name] = StreamSpec(settings, hash(key), profile)
+    return Setup(daemon, specs)

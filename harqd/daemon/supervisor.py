@@ -6,10 +6,10 @@ from pathlib import Path
 import structlog
 import trio
 
-from harqd.daemon.spec import Recipe
+from harqd.daemon.spec import StreamSpec
 from harqd.daemon.stream.receiving import RecvStream
 from harqd.daemon.stream.sending import SendStream
-from harqd.daemon.stream.snapshot import Standing, State
+from harqd.daemon.stream.snapshot import State, StreamSnapshot
 from harqd.errors import EXIT_INCOMPLETE, Failure, HarqdError
 from harqd.settings.streams import Endpoint, SendSettings
 from harqd.settings.units import format_duration
@@ -37,9 +37,9 @@ def _can_start_over(stream: SendStream | RecvStream) -> bool:
     return not (_is_transfer(stream) or "-" in endpoints or any(map(_is_file, endpoints)))
 
 
-class Job:
-    def __init__(self, name: str, recipe: Recipe) -> None:
-        self.name, self.recipe = name, recipe
+class Supervisor:
+    def __init__(self, name: str, spec: StreamSpec) -> None:
+        self.name, self.spec = name, spec
         self.state = State.STARTING
         self.stream: SendStream | RecvStream | None = None
         self.exit_status = 0
@@ -50,8 +50,8 @@ class Job:
         self._running = trio.CancelScope()
 
     @property
-    def standing(self) -> Standing:
-        return Standing(self.name, self.state, self.recipe.settings, self.stream)
+    def snapshot(self) -> StreamSnapshot:
+        return StreamSnapshot(self.name, self.state, self.spec.settings, self.stream)
 
     def stop(self) -> None:
         self._running.cancel()
@@ -83,7 +83,7 @@ class Job:
         self.over.set()
 
     async def _carry(self) -> None:
-        settings = self.recipe.settings
+        settings = self.spec.settings
         if isinstance(settings, SendSettings):
             self.stream = SendStream(self.name, settings)
         else:

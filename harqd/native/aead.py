@@ -3,21 +3,21 @@
 from harqd.errors import Failure
 from harqd.native.core import ffi, lib, owned
 
-OVERHEAD: int = lib.HQ_SEAL_OVERHEAD
+OVERHEAD: int = lib.HQ_AEAD_OVERHEAD
 
 
-class Seal:
+class Aead:
     """One end's use of a key. It draws its own nonces, and belongs to one thread."""
 
     def __init__(self, key: bytes) -> None:
         if len(key) != lib.HQ_KEY_BYTES:
             raise ValueError(f"a key has {lib.HQ_KEY_BYTES} bytes")
-        pointer = lib.hq_seal_new(key)
+        pointer = lib.hq_aead_new(key)
         if not pointer:
             raise Failure("a key needs ChaCha20-Poly1305 from OpenSSL 3; install libssl3")
-        self.pointer = owned(pointer, lib.hq_seal_free)
+        self.pointer = owned(pointer, lib.hq_aead_free)
 
-    def close(self, datagram: bytes) -> bytes:
+    def seal(self, datagram: bytes) -> bytes:
         sealed = ffi.new("uint8_t[]", len(datagram) + OVERHEAD)
-        ffi.memmove(sealed + lib.HQ_SEAL_PREFIX, datagram, len(datagram))
-        return bytes(ffi.buffer(sealed, lib.hq_seal_close(self.pointer, sealed, len(datagram))))
+        ffi.memmove(sealed + lib.HQ_AEAD_PREFIX, datagram, len(datagram))
+        return bytes(ffi.buffer(sealed, lib.hq_aead_seal(self.pointer, sealed, len(datagram))))

@@ -21,7 +21,7 @@ MEMORY_CAP: int = lib.HQ_MEMORY_CAP
 NEVER: int = lib.HQ_NEVER
 
 
-def to_ticks(seconds: float) -> int:
+def to_micros(seconds: float) -> int:
     """A duration, or a time that was read from C."""
     return NEVER if seconds == math.inf else round(seconds * 1e6)
 
@@ -31,8 +31,8 @@ def to_alarm(seconds: float) -> int:
     return NEVER if seconds == math.inf else int(seconds * 1e6) + 1
 
 
-def to_seconds(ticks: int) -> float:
-    return math.inf if ticks >= NEVER else ticks * MICROSECOND
+def to_seconds(micros: int) -> float:
+    return math.inf if micros >= NEVER else micros * MICROSECOND
 
 
 def owned(pointer: Any, free: Any, *needs: object) -> Any:
@@ -90,7 +90,7 @@ class Peer(NamedTuple):
         return f"{mapped}:{self.port}" if mapped else f"[{address}]:{self.port}"
 
 
-class Letter(NamedTuple):
+class ControlDatagram(NamedTuple):
     """A datagram that C has unsealed, and whose frames it has found to fill it exactly."""
 
     data: bytes
@@ -99,10 +99,10 @@ class Letter(NamedTuple):
     nonce: int
 
     @classmethod
-    def read(cls, letter: Any) -> "Letter":
-        data = ffi.buffer(letter.bytes, letter.length)[:]
-        peer = Peer.read(getattr(letter, "from"))
-        return cls(data, letter.arrived * MICROSECOND, peer, letter.nonce)
+    def read(cls, control: Any) -> "ControlDatagram":
+        data = ffi.buffer(control.bytes, control.length)[:]
+        peer = Peer.read(getattr(control, "from"))
+        return cls(data, control.arrived * MICROSECOND, peer, control.nonce)
 
 
 class RowLike(Hashable, Protocol):

@@ -24,7 +24,7 @@ class LanLink(Protocol):
 
 class Feed(Protocol):
     period: float
-    clump: int
+    input_burst: int
     size: int
     max_size: int
     limit: int
@@ -91,9 +91,9 @@ class Lan:
     def report(self, host: int, report: bytes, peer: Peer) -> None:
         lib.hq_lan_report(self._pointer, host, report, len(report), peer.pointer())
 
-    def run(self, until_ticks: int) -> int:
+    def run(self, until_micros: int) -> int:
         """The host that needs Python, or -1 once the time has come."""
-        host: int = lib.hq_lan_run(self._pointer, until_ticks)
+        host: int = lib.hq_lan_run(self._pointer, until_micros)
         return host
 
     def delay_quantile(self, share: float) -> float:

@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 from harqd.native.core import ffi, lib
 
-MAX_PACKETS: int = lib.HQ_ODDS_COUNTS - 1
+MAX_PACKETS: int = lib.HQ_MODEL_COUNTS - 1
 
 
-class Chain(NamedTuple):
+class GilbertChannel(NamedTuple):
     loss: float
     first_loss: float
     source_memory: float
@@ -26,15 +26,15 @@ class Tally(Protocol):
     failures: float
 
 
-def loss_counts(chain: Chain) -> tuple[list[float], list[float]]:
-    size = min(chain.sources + chain.parity, MAX_PACKETS) + 1
+def loss_counts(channel: GilbertChannel) -> tuple[list[float], list[float]]:
+    size = min(channel.sources + channel.parity, MAX_PACKETS) + 1
     chance, lost_sources = ffi.new("double[]", size), ffi.new("double[]", size)
-    count = lib.hq_odds_losses(ffi.new("hq_chain *", tuple(chain)), chance, lost_sources)
+    count = lib.hq_model_losses(ffi.new("hq_gilbert_channel *", tuple(channel)), chance, lost_sources)
     return ffi.unpack(chance, count), ffi.unpack(lost_sources, count)
 
 
 def after_round(
-    chain: Chain,
+    channel: GilbertChannel,
     sizes: list[int],
     others: list[float],
     heard: float,
@@ -48,22 +48,22 @@ def after_round(
     arrays = ffi.new("uint32_t[]", sizes), ffi.new("double[]", others)
     left = ffi.new("double[]", chance), ffi.new("double[]", lost_sources)
     described = ffi.new("hq_round *", (count, *arrays, heard))
-    lib.hq_odds_round(ffi.new("hq_chain *", tuple(chain)), described, *left)
+    lib.hq_model_round(ffi.new("hq_gilbert_channel *", tuple(channel)), described, *left)
     return ffi.unpack(left[0], count), ffi.unpack(left[1], count)
 
 
 class CodeTrials:
     """What a code's rows leave unrepaired, summed over the loss patterns tried so far."""
 
-    def __init__(self, chain: Chain, rows: Sequence[bytes]) -> None:
-        if len(rows) != chain.parity or chain.sources + chain.parity > MAX_PACKETS:
+    def __init__(self, channel: GilbertChannel, rows: Sequence[bytes]) -> None:
+        if len(rows) != channel.parity or channel.sources + channel.parity > MAX_PACKETS:
             raise ValueError("the rows do not fit the chain")
-        self._chain = ffi.new("hq_chain *", tuple(chain))
+        self._channel = ffi.new("hq_gilbert_channel *", tuple(channel))
         self._rows = b"".join(row.ljust(256, b"\0") for row in rows)
         self.tallies: Sequence[Tally] = ffi.new("hq_tally[]", len(rows) + 1)
 
     def sample(self, trials: int, seed: int) -> None:
-        lib.hq_odds_code(self._chain, self._rows, trials, seed, self.tallies)
+        lib.hq_model_code(self._channel, self._rows, trials, seed, self.tallies)
 
     def enumerate(self) -> None:
-        lib.hq_odds_code(self._chain, self._rows, 0, 0, self.tallies)
+        lib.hq_model_code(self._channel, self._rows, 0, 0, self.tallies)

@@ -3,8 +3,17 @@
 from collections.abc import MutableSequence, Sequence
 from typing import NamedTuple, Protocol
 
-from harqd.native.aead import Seal
-from harqd.native.core import MICROSECOND, Letter, Peer, ffi, lib, owned, to_seconds, to_ticks
+from harqd.native.aead import Aead
+from harqd.native.core import (
+    MICROSECOND,
+    ControlDatagram,
+    Peer,
+    ffi,
+    lib,
+    owned,
+    to_micros,
+    to_seconds,
+)
 from harqd.settings.streams import RecvSettings
 
 DELAY_LIMITS = [(lib.HQ_DELAY_UNIT << i) * MICROSECOND for i in range(lib.HQ_DELAY_BINS - 1)]
@@ -18,7 +27,7 @@ class RxStream(NamedTuple):
     base: int
     first: int
     max_piece: int
-    deadline_ticks: int
+    deadline_micros: int
     identity: int
     nonce: int
 
@@ -54,7 +63,7 @@ class RxState(Protocol):
     peer_bytes: int
     heard_at: int
     stranger_heard_at: int
-    letters: int
+    controls: int
     release: int
     top: int
     ended: bool
@@ -70,7 +79,7 @@ class RxState(Protocol):
     dropped: MutableSequence[int]
 
 
-class Need(Protocol):
+class PendingNack(Protocol):
     first: int
     count: int
     need: int
@@ -81,7 +90,7 @@ class Need(Protocol):
 
 
 class Rx:
-    def __init__(self, settings: RecvSettings, seed: int, seal: Seal | None) -> None:
+    def __init__(self, settings: RecvSettings, seed: int, aead: Aead | None) -> None:
         source = Peer.of(settings.source or "::", 0).host
         config = (
             _DELIVERIES[settings.delivery],
@@ -91,9 +100,9 @@ class Rx:
             source,
         )
         created = lib.hq_rx_new(
-            ffi.new("hq_rx_config *", config), seal.pointer if seal else ffi.NULL
+            ffi.new("hq_rx_config *", config), aead.pointer if aead else ffi.NULL
         )
-        self.pointer = owned(created, lib.hq_rx_free, seal)
+        self.pointer = owned(created, lib.hq_rx_free, aead)
         self.policy: RxPolicy = lib.hq_rx_get_policy(self.pointer)
         self.state: RxState = lib.hq_rx_get_state(self.pointer)
 
@@ -101,20 +110,20 @@ class Rx:
     def peer(self) -> Peer:
         return Peer.read(self.state.peer)
 
-    def take_letter(self) -> Letter:
+    def take_control(self) -> ControlDatagram:
         """There must be one: see `state.letters`."""
-        return Letter.read(lib.hq_rx_take_letter(self.pointer))
+        return ControlDatagram.read(lib.hq_rx_take_control(self.pointer))
 
-    def follow(self, stream: RxStream, beacon: Letter) -> bool:
+    def follow(self, stream: RxStream, beacon: ControlDatagram) -> bool:
         data, arrived, peer, nonce = beacon
-        letter = ffi.new("hq_letter *", (to_ticks(arrived), tuple(peer), nonce, len(data), data))
+        control = ffi.new("hq_control_datagram *", (to_micros(arrived), tuple(peer), nonce, len(data), data))
         return bool(
-            lib.hq_rx_follow(self.pointer, ffi.new("hq_rx_stream *", tuple(stream)), letter)
+            lib.hq_rx_follow(self.pointer, ffi.new("hq_rx_stream *", tuple(stream)), control)
         )
 
-    def next_need(self, now_ticks: int) -> Need | None:
-        need: Need | None = lib.hq_rx_next_need(self.pointer, now_ticks) or None
-        return need
+    def next_nack(self, now_micros: int) -> PendingNack | None:
+        nack: PendingNack | None = lib.hq_rx_next_nack(self.pointer, now_micros) or None
+        return nack
 
     def missing(self) -> bytes:
         bitmap = ffi.new("uint8_t[]", lib.HQ_MISSING_BYTES)
@@ -126,11 +135,11 @@ class Rx:
     # A driver written in Python uses the rest. The pump and the simulator call C directly.
 
     def receive(self, datagram: bytes, peer: Peer, now: float) -> None:
-        lib.hq_rx_receive(self.pointer, datagram, len(datagram), peer.pointer(), to_ticks(now))
+        lib.hq_rx_receive(self.pointer, datagram, len(datagram), peer.pointer(), to_micros(now))
 
     def deliver(self, now: float) -> bytes | None:
         pieces = ffi.new_allocator(should_clear_after_alloc=False)("hq_slice[]", lib.HQ_MAX_PIECES)
-        count = lib.hq_rx_deliver(self.pointer, to_ticks(now), pieces)
+        count = lib.hq_rx_deliver(self.pointer, to_micros(now), pieces)
         if not count:
             return None
         return b"".join(ffi.buffer(piece.bytes, piece.length) for piece in pieces[0:count])

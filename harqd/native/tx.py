@@ -3,19 +3,19 @@
 from collections.abc import MutableSequence, Sequence
 from typing import NamedTuple, Protocol
 
-from harqd.native.aead import Seal
+from harqd.native.aead import Aead
 from harqd.native.core import (
     MICROSECOND,
     NEVER,
-    Letter,
+    ControlDatagram,
     Peer,
     RowLike,
     ffi,
     lib,
     owned,
     row_array,
+    to_micros,
     to_seconds,
-    to_ticks,
 )
 
 
@@ -25,7 +25,7 @@ class TxConfig(NamedTuple):
     max_datagram: int
     max_piece: int
     ip_overhead: int
-    copies: int
+    destinations: int
     live: bool
     per_packet: bool
 
@@ -49,7 +49,7 @@ class TxPolicy(Protocol):
     max_wait: int
     smooth_rate: float
     smooth_wait: int
-    clump_gap: int
+    input_burst_gap: int
     batch: int
     period: int
 
@@ -61,14 +61,14 @@ class TxState(Protocol):
     open_longest: int
     waiting: int
     queued_parity: int
-    letters: int
+    controls: int
     reports_due: int
     waiting_since: int
     last_offered: int
     parity_lag: int
     offered: int
     offered_bytes: int
-    clumps: int
+    input_bursts: int
     cut: int
     sources: int
     source_bytes: int
@@ -87,7 +87,7 @@ class ClosedBlock(NamedTuple):
     last_offered: float
 
 
-class Volley(NamedTuple):
+class ParityBurst(NamedTuple):
     first: int
     k: int
     """0 while the block is still open."""
@@ -100,17 +100,17 @@ class Volley(NamedTuple):
 class Tx:
     """Sequence numbers may grow without bound: only their low 32 bits reach C."""
 
-    def __init__(self, config: TxConfig, seal: Seal | None) -> None:
+    def __init__(self, config: TxConfig, aead: Aead | None) -> None:
         self.config = config
         created = lib.hq_tx_new(
-            ffi.new("hq_tx_config *", tuple(config)), seal.pointer if seal else ffi.NULL
+            ffi.new("hq_tx_config *", tuple(config)), aead.pointer if aead else ffi.NULL
         )
-        self.pointer = owned(created, lib.hq_tx_free, seal)
+        self.pointer = owned(created, lib.hq_tx_free, aead)
         self.policy: TxPolicy = lib.hq_tx_get_policy(self.pointer)
         self.state: TxState = lib.hq_tx_get_state(self.pointer)
 
     def take_block(self, now: float) -> ClosedBlock | None:
-        block = lib.hq_tx_take_block(self.pointer, to_ticks(now))
+        block = lib.hq_tx_take_block(self.pointer, to_micros(now))
         if not block:
             return None
         first, last = block.first_offered * MICROSECOND, block.last_offered * MICROSECOND
@@ -124,24 +124,24 @@ class Tx:
         """Whether a report that is waiting asks for something."""
         return self.state.reports_due != NEVER
 
-    def take_report(self) -> Letter:
+    def take_report(self) -> ControlDatagram:
         """There must be one: see `state.letters`."""
-        return Letter.read(lib.hq_tx_take_report(self.pointer))
+        return ControlDatagram.read(lib.hq_tx_take_report(self.pointer))
 
-    def draw(self, volley: Volley, rows: Sequence[RowLike]) -> int:
-        first, k, sent, start, gap, expiry = volley
-        fields = (first & 0xFFFFFFFF, k, sent, to_ticks(start), to_ticks(gap), to_ticks(expiry))
-        pointer = ffi.new("hq_volley *", fields)
+    def draw(self, burst: ParityBurst, rows: Sequence[RowLike]) -> int:
+        first, k, sent, start, gap, expiry = burst
+        fields = (first & 0xFFFFFFFF, k, sent, to_micros(start), to_micros(gap), to_micros(expiry))
+        pointer = ffi.new("hq_parity_burst *", fields)
         return int(lib.hq_tx_draw(self.pointer, pointer, row_array(tuple(rows)), len(rows)))
 
-    def add_rider(self, first: int, row: RowLike) -> int:
-        return int(lib.hq_tx_add_rider(self.pointer, first & 0xFFFFFFFF, row_array((row,))))
+    def add_inline_repair(self, first: int, row: RowLike) -> int:
+        return int(lib.hq_tx_add_inline_repair(self.pointer, first & 0xFFFFFFFF, row_array((row,))))
 
     def shed_stale(self, now: float) -> bool:
-        return bool(lib.hq_tx_shed_stale(self.pointer, to_ticks(now)))
+        return bool(lib.hq_tx_shed_stale(self.pointer, to_micros(now)))
 
-    def clear_riders(self) -> None:
-        lib.hq_tx_clear_riders(self.pointer)
+    def commit_inline_repair(self) -> None:
+        lib.hq_tx_commit_inline_repair(self.pointer)
 
     def release(self, oldest: int) -> None:
         lib.hq_tx_release(self.pointer, oldest & 0xFFFFFFFF)
@@ -155,15 +155,15 @@ class Tx:
     # A driver written in Python uses the rest. The pump and the simulator call C directly.
 
     def offer(self, datagram: bytes, now: float) -> None:
-        lib.hq_tx_offer(self.pointer, datagram, len(datagram), to_ticks(now))
+        lib.hq_tx_offer(self.pointer, datagram, len(datagram), to_micros(now))
 
     def receive(self, report: bytes, peer: Peer, now: float) -> None:
-        lib.hq_tx_receive(self.pointer, report, len(report), peer.pointer(), to_ticks(now))
+        lib.hq_tx_receive(self.pointer, report, len(report), peer.pointer(), to_micros(now))
 
     def transmit(self, now: float) -> bytes | None:
         head = ffi.new("uint8_t[]", self.config.max_datagram)
         datagram = ffi.new("hq_datagram *", {"head": head})
-        if not lib.hq_tx_transmit(self.pointer, to_ticks(now), datagram, 1):
+        if not lib.hq_tx_transmit(self.pointer, to_micros(now), datagram, 1):
             return None
         body = ffi.buffer(datagram.body.bytes, datagram.body.length)
         return bytes(ffi.buffer(head, datagram.head_length)) + bytes(body)

@@ -6,15 +6,15 @@ from typing import Literal, NamedTuple
 Level = Literal["debug", "info", "warning", "error"]
 
 
-class Notice(NamedTuple):
+class Event(NamedTuple):
     level: Level
-    event: str
+    message: str
     details: dict[str, object]
 
 
-class Notices(deque[Notice]):
+class EventQueue(deque[Event]):
     def __init__(self) -> None:
         super().__init__(maxlen=256)
 
-    def add(self, level: Level, event: str, **details: object) -> None:
-        self.append(Notice(level, event, details))
+    def add(self, level: Level, message: str, **details: object) -> None:
+        self.append(Event(level, message, details))

@@ -39,9 +39,9 @@ class Load(NamedTuple):
         return (1 - lighter.rate / self.rate) * (1 - lighter.loss)
 
 
-class Restraint:
+class CongestionController:
     def __init__(self, now: float, *, live: bool) -> None:
-        self.allowance = math.inf
+        self.rate_limit = math.inf
         """IP bits a second."""
         self.congested = False
         self._live = live
@@ -85,7 +85,7 @@ class Restraint:
             error=self._counts.error(dispersion),
             queue=sorted(self._queues)[len(self._queues) // 2],
         )
-        before = self.allowance
+        before = self.rate_limit
         if self._trial:
             self._judge(load, *self._trial, now)
         elif not self._is_suspicious(load, hurting):
@@ -93,7 +93,7 @@ class Restraint:
         elif now >= self._trusted_until:
             self._cut(load, floor)
         self._history.append(load)
-        abrupt = not 0.97 * before < self.allowance < 1.15 * before and self.allowance < math.inf
+        abrupt = not 0.97 * before < self.rate_limit < 1.15 * before and self.rate_limit < math.inf
         self._restart(now, wire_bytes, _SETTLE + rtt if abrupt else 0.0)
 
     def _is_suspicious(self, load: Load, hurting: bool) -> bool:
@@ -113,18 +113,18 @@ class Restraint:
 
     def _cut(self, load: Load, floor: float) -> None:
         self._calm = 0
-        allowance = max(floor, 0.9 * load.rate * (1 - load.loss))
-        if allowance < 0.95 * load.rate:
-            self._trial, self.allowance = (load, self.allowance), allowance
+        rate_limit = max(floor, 0.9 * load.rate * (1 - load.loss))
+        if rate_limit < 0.95 * load.rate:
+            self._trial, self.rate_limit = (load, self.rate_limit), rate_limit
             return
         # With nothing left to cut, only a rise can show whether the verdict still holds.
         self._untested += 1
         if self._history and load.queue + _QUEUE < self._history[-1].queue / 2:
             self._untested = self._appeal_after
         appeal = self._untested >= self._appeal_after
-        self.allowance = 1.25 * floor if appeal else allowance
+        self.rate_limit = 1.25 * floor if appeal else rate_limit
 
-    def _judge(self, load: Load, before: Load, old_allowance: float, now: float) -> None:
+    def _judge(self, load: Load, before: Load, old_rate_limit: float, now: float) -> None:
         appealed = self._live and self._untested >= self._appeal_after
         self._trial, self._untested = None, 0
         relief, error = before.loss - load.loss, math.hypot(before.error, load.error)
@@ -138,11 +138,11 @@ class Restraint:
             self._appeal_after = min(self._appeal_after * (1 + appealed), _LAST_APPEAL)
             return
         self.congested &= not appealed
-        self.allowance = old_allowance if self.congested else math.inf
+        self.rate_limit = old_rate_limit if self.congested else math.inf
         self._doubts += 1
         if relief + 2 * error > 0.6 * expected and self._doubts <= _DOUBTS and proof == 1.0:
             # The result could be either, so the next cut starts from a little higher.
-            self.allowance = min(old_allowance, 1.2 * before.rate)
+            self.rate_limit = min(old_rate_limit, 1.2 * before.rate)
             return
         self._own_loss, self._own_queue = max(load.loss, before.loss), load.queue
         self._trusted_until, self._doubts = now + _ACQUITTAL, 0
@@ -152,7 +152,7 @@ class Restraint:
         self._own_queue = min(self._own_queue, load.queue + _QUEUE)
         self._calm += 1
         self._untested += 1
-        self.allowance *= 1 + min(0.01 * self._calm, 0.14)
-        if not self.congested or self.allowance > 1.5 * load.rate:
-            self.allowance, self.congested = math.inf, False
+        self.rate_limit *= 1 + min(0.01 * self._calm, 0.14)
+        if not self.congested or self.rate_limit > 1.5 * load.rate:
+            self.rate_limit, self.congested = math.inf, False
             self._untested, self._appeal_after = 0, _FIRST_APPEAL

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 
 from harqd.codes.mds import MDS
-from harqd.schedule.congestion import Restraint
+from harqd.schedule.congestion import CongestionController
 from harqd.schedule.estimate.group import GroupEstimator, Path
-from harqd.schedule.estimate.margin import Caution
+from harqd.schedule.estimate.margin import ResidualLossMargin
 from harqd.schedule.estimate.traffic import TrafficEstimator
 from harqd.schedule.model import timing
 from harqd.schedule.model.predict import Predictor
@@ -48,7 +48,7 @@ def differs(old: Problem, new: Problem, k: int, leeway: float) -> bool:
         or _apart(timing.round_trip(old), timing.round_trip(new), 0.0, slack)
         or _apart(timing.trip(old), timing.trip(new), 0.0, slack)
         or _apart(goal.max_rate, goal_now.max_rate, 0.02)
-        or goal.caution != goal_now.caution
+        or goal.loss_margin != goal_now.loss_margin
     )
 
 
@@ -56,8 +56,8 @@ class Scheduler:
     def __init__(self, goal: Goal, guess: Traffic, assumed: Network, now: float) -> None:
         self.group = GroupEstimator(assumed, now)
         self.input = TrafficEstimator(guess)
-        self.caution = Caution(goal.target, now)
-        self.restraint = Restraint(now, live=goal.deadline is not None)
+        self.loss_margin = ResidualLossMargin(goal.target, now)
+        self.congestion = CongestionController(now, live=goal.deadline is not None)
         self.on_plan: Callable[[], None] = lambda: None
         self.on_advice: Callable[[Advice], None] = lambda advice: None
         self.on_hopeless: Callable[[Path], None] = lambda path: None
@@ -72,8 +72,8 @@ class Scheduler:
 
     def problem(self, paths: list[Path]) -> Problem:
         goal, traffic, network = self._goal, self.input.traffic, self.group.network(paths)
-        max_rate = min(goal.max_rate, self.restraint.allowance)
-        goal = goal._replace(max_rate=max_rate, caution=self.caution.factor)
+        max_rate = min(goal.max_rate, self.congestion.rate_limit)
+        goal = goal._replace(max_rate=max_rate, loss_margin=self.loss_margin.factor)
         if goal.deadline is None:
             # A transfer's input comes as fast as it is sent, which the plan itself affects.
             rate = min(max_rate / 8 / (traffic.longest + goal.envelope), 100_000)
@@ -101,9 +101,9 @@ class Scheduler:
         if plan.feasible and plan.problem.goal.deadline is not None:
             traffic, network, _ = plan.problem
             cluster = 4 + 1.5 * plan.scheme.k * network.loss + 2 * network.burst * traffic.rate
-            self.caution.review(cluster, now)
+            self.loss_margin.review(cluster, now)
         else:
-            self.caution.restart(now)
+            self.loss_margin.restart(now)
         if self._job or now < self._planned_at + _PAUSE_A_STEP * self._steps:
             return
         # A plan made at a bad moment must not last, so smaller changes count as it ages.

@@ -31,11 +31,11 @@ def find_clash(streams: Mapping[str, SendSettings | RecvSettings]) -> tuple[Clai
         else:
             claims = _receiver_claims(name, settings)
         for claim in claims:
-            rivals = claims_by_use.setdefault(claim.use, [])
-            for rival in rivals:
-                if rival.stream != name and _exclusive(rival, claim):
-                    return rival, claim
-            rivals.append(claim)
+            candidates = claims_by_use.setdefault(claim.use, [])
+            for candidate in candidates:
+                if candidate.stream != name and _exclusive(candidate, claim):
+                    return candidate, claim
+            candidates.append(claim)
     return None
 
 

@@ -60,4 +60,4 @@ def _traffic(scenario: Scenario, goal: Goal) -> Traffic:
     if goal.deadline is None:
         return Traffic(goal.max_rate / 8 / (longest + goal.envelope), longest, longest)
     rate = pieces * scenario.packet_rate
-    return Traffic(rate, scenario.size / pieces, longest, pieces * scenario.clump)
+    return Traffic(rate, scenario.size / pieces, longest, pieces * scenario.input_burst)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from harqd.native.core import to_ticks
-from harqd.protocol.events import Notice
+from harqd.native.core import to_micros
+from harqd.protocol.events import Event
 from harqd.protocol.sender.sender import Sender
 from harqd.schedule.plan.plan import Plan
 from harqd.settings.profile import Profile
@@ -36,7 +36,7 @@ class Scenario:
     feedback_loss: float | None = None
     """None for as lossy as the way out."""
     no_feedback: bool = False
-    clump: int = 1
+    input_burst: int = 1
     bottleneck: float = 0.0
     queue: float = 0.0
 
@@ -69,7 +69,7 @@ class Outcome:
     reordered: int
     deliveries: int
     blocks_by_code: dict[str, int]
-    notices: list[Notice] = field(repr=False)
+    events: list[Event] = field(repr=False)
     samples: list[Sample] = field(repr=False)
 
 
@@ -85,7 +85,7 @@ def simulate(
         feedback_loss=scenario.feedback_loss,
     )
     state = world.lan.state
-    state.bottleneck, state.queue = scenario.bottleneck, to_ticks(scenario.queue)
+    state.bottleneck, state.queue = scenario.bottleneck, to_micros(scenario.queue)
     for index in range(scenario.receivers):
         world.start_receiver(index, RecvSettings(no_feedback=scenario.no_feedback))
     sender = world.start_sender(scenario.send)
@@ -106,7 +106,7 @@ def simulate(
         reordered=sum(tally.reordered for tally in tallies),
         deliveries=state.offered * len(tallies),
         blocks_by_code=dict(sender.blocks_by_code),
-        notices=list(world.notices),
+        events=list(world.events),
         samples=samples,
     )
 
@@ -122,7 +122,7 @@ def _stream(
     scenario: Scenario, world: World, sender: Sender, progress: Callable[[float], object]
 ) -> list[Sample]:
     world.run(0.5)
-    world.feed(scenario.packet_rate, scenario.size, clump=scenario.clump)
+    world.feed(scenario.packet_rate, scenario.size, input_burst=scenario.input_burst)
     world.run(WARM_UP)
     world.lan.state.counting = True
     samples = [_sample(world, sender, 0.0)]

@@ -3,10 +3,10 @@
 from collections import deque
 from random import Random
 
-from harqd.native.aead import Seal
-from harqd.native.core import MICROSECOND, to_ticks
+from harqd.native.aead import Aead
+from harqd.native.core import MICROSECOND, to_micros
 from harqd.native.lan import SENDERS, Feed, Host, Lan
-from harqd.protocol.events import Notice
+from harqd.protocol.events import Event
 from harqd.protocol.receiver.receiver import Phase, Receiver
 from harqd.protocol.sender.sender import Sender
 from harqd.settings.profile import Profile
@@ -25,7 +25,7 @@ class World:
         self.senders: list[Sender | None] = [None] * SENDERS
         self.receivers: list[Receiver | None] = [None] * receivers
         self.receiver_hosts: list[Host] = self.lan.hosts[SENDERS:]
-        self.notices: deque[Notice] = deque(maxlen=10_000)
+        self.events: deque[Event] = deque(maxlen=10_000)
         self._input_ends = [False] * SENDERS
         for host in self.lan.hosts:
             host.clock_offset = self._random.randrange(1 << 20, 1 << 40)
@@ -48,7 +48,7 @@ class World:
         for host in self.receiver_hosts if only is None else [self.receiver_hosts[only]]:
             for link in (host.down, host.up):
                 link.loss, link.fade = loss, burst / MICROSECOND
-                link.delay, link.jitter = to_ticks(rtt / 2), to_ticks(jitter)
+                link.delay, link.jitter = to_micros(rtt / 2), to_micros(jitter)
             if feedback_loss is not None:
                 host.up.loss = feedback_loss
 
@@ -60,11 +60,11 @@ class World:
             self._profile,
             now=self.lan.clock(index),
             seed=self._random.getrandbits(64),
-            seal=Seal(key) if key else None,
+            aead=Aead(key) if key else None,
         )
         self.senders[index], self._input_ends[index] = sender, False
         self.lan.attach(index, sender.tx)
-        self.lan.state.deadline = to_ticks(settings.deadline or 0.0)
+        self.lan.state.deadline = to_micros(settings.deadline or 0.0)
         return sender
 
     def start_receiver(
@@ -74,7 +74,7 @@ class World:
             settings,
             now=self.lan.clock(SENDERS + index),
             seed=self._random.getrandbits(64),
-            seal=Seal(key) if key else None,
+            aead=Aead(key) if key else None,
         )
         self.receivers[index] = receiver
         self.lan.attach(SENDERS + index, receiver.rx)
@@ -99,14 +99,14 @@ class World:
         size: int,
         *,
         count: int = UNLIMITED,
-        clump: int = 1,
+        input_burst: int = 1,
         max_size: int = 0,
         then_end: bool = False,
         index: int = 0,
     ) -> Feed:
         """Offers `count` more datagrams at `rate` a second, or with 0 as fast as they are taken."""
         feed = self.lan.hosts[index].feed
-        feed.period, feed.clump = (1 / MICROSECOND / rate if rate else 0.0), clump
+        feed.period, feed.input_burst = (1 / MICROSECOND / rate if rate else 0.0), input_burst
         feed.size, feed.max_size = size, max(size, max_size)
         feed.limit = feed.offered + count
         self._input_ends[index] = then_end
@@ -115,7 +115,7 @@ class World:
 
     def run(self, seconds: float) -> None:
         lan = self.lan
-        until = lan.state.now + to_ticks(seconds)
+        until = lan.state.now + to_micros(seconds)
         while (host := lan.run(until)) >= 0:
             if host < SENDERS:
                 self._serve_sender(host)
@@ -131,9 +131,9 @@ class World:
             if feed.offered >= feed.limit:
                 self._input_ends[host] = False
                 sender.end_input(now)
-        if sender.notices:
-            self.notices += sender.notices
-            sender.notices.clear()
+        if sender.events:
+            self.events += sender.events
+            sender.events.clear()
         if sender.finished:
             self.lan.attach(host, None)
 
@@ -146,8 +146,8 @@ class World:
         for report, peer in receiver.outbox:
             self.lan.report(host, report, peer)
         receiver.outbox.clear()
-        if receiver.notices:
-            self.notices += receiver.notices
-            receiver.notices.clear()
+        if receiver.events:
+            self.events += receiver.events
+            receiver.events.clear()
         if receiver.phase is Phase.FINISHED:
             self.lan.attach(host, None)

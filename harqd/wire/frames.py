@@ -1,4 +1,4 @@
-"""The frames that Python reads and writes; `csrc/core/wire.h` has the rest.
+"""The frames that Python reads and writes; `csrc/core/frames.h` has the rest.
 
 A frame of fixed size may be longer than this release knows, and the rest of it is skipped.
 """
@@ -9,11 +9,11 @@ from enum import IntEnum
 from typing import NamedTuple
 
 REPORT_HEADER = 0x11
-HEADER_BYTES = 6
-MAX_NEEDS = 36
+MAX_NACKS = 36
 """In one report."""
 
 _HEADER = struct.Struct("!IH")
+HEADER_BYTES = _HEADER.size
 _FRAME = struct.Struct("!BH")
 _LONGEST_HALF = 65.0
 
@@ -28,7 +28,7 @@ class FrameType(IntEnum):
     WELCOME = 0x05
     IDENTITY = 0x20
     STATUS = 0x21
-    NEEDS = 0x22
+    NACK = 0x22
     ACK = 0x23
     HELLO = 0x24
 
@@ -114,6 +114,7 @@ class Pacing(NamedTuple):
 
 
 _ANNOUNCE = struct.Struct("!BBBHHHHI8e")
+ANNOUNCE_BYTES = _ANNOUNCE.size
 ASKS, PER_PACKET, STOPPED = 1, 2, 4
 
 
@@ -125,7 +126,7 @@ class Announcement(NamedTuple):
     epoch: int
     receivers: int
     stride: int
-    deadline_ticks: int
+    deadline_micros: int
     pacing: Pacing
 
     def pack(self) -> bytes:
@@ -141,6 +142,7 @@ class Announcement(NamedTuple):
 
 
 _WELCOME = struct.Struct("!QeBx")
+WELCOME_BYTES = _WELCOME.size
 FAREWELL = 1
 
 
@@ -160,6 +162,7 @@ class Welcome(NamedTuple):
 
 
 _IDENTITY = struct.Struct("!QIH")
+IDENTITY_BYTES = _IDENTITY.size
 
 
 class Identity(NamedTuple):
@@ -211,28 +214,29 @@ class Status(NamedTuple):
         return cls._make((*fields[:10], *_from_halves(fields[10:])))
 
 
-_NEED = struct.Struct("!IHHH")
+_NACK = struct.Struct("!IHHH")
+NACK_BYTES = _NACK.size
 
 
-class Need(NamedTuple):
+class Nack(NamedTuple):
     first: int
     sources: int
     equations: int
     seen: int
 
 
-def pack_needs(needs: Iterable[Need]) -> bytes:
+def pack_nacks(nacks: Iterable[Nack]) -> bytes:
     entries = (
-        _NEED.pack(first, min(sources, 0xFFFF), min(equations, 0xFFFF), seen)
-        for first, sources, equations, seen in needs
+        _NACK.pack(first, min(sources, 0xFFFF), min(equations, 0xFFFF), seen)
+        for first, sources, equations, seen in nacks
     )
-    return pack_frame(FrameType.NEEDS, b"".join(entries))
+    return pack_frame(FrameType.NACK, b"".join(entries))
 
 
-def unpack_needs(body: bytes) -> list[Need]:
-    if len(body) % _NEED.size:
+def unpack_nacks(body: bytes) -> list[Nack]:
+    if len(body) % _NACK.size:
         raise Malformed
-    return list(map(Need._make, _NEED.iter_unpack(body)))
+    return list(map(Nack._make, _NACK.iter_unpack(body)))
 
 
 _ACK = struct.Struct("!I")

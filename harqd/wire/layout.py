@@ -5,16 +5,18 @@ from typing import NamedTuple
 from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.errors import SettingsError
 from harqd.native import aead
-from harqd.schedule.model.problem import IPV4_HEADER, PARITY_HEADER, SOURCE_HEADER
 from harqd.settings.streams import SendSettings
+from harqd.wire.sizes import (
+    INLINE_REPAIR_FRAMING,
+    IPV4_HEADER,
+    LONGEST_MASK,
+    PARITY_FRAMING,
+    SHORTEST_PIECE,
+    SOURCE_HEADER,
+)
 
 DEFAULT_MTU = 1500
-IPV6_HEADER = 48
-RIDER_FRAMING = 15
-"""The bytes of a rider that are neither its mask nor payload."""
-_MASK_BYTES = 32
-_RIDER_HEADER = RIDER_FRAMING + _MASK_BYTES
-_MIN_PIECE = 16
+_INLINE_REPAIR_HEADER = INLINE_REPAIR_FRAMING + LONGEST_MASK
 
 
 class Route(NamedTuple):
@@ -22,7 +24,7 @@ class Route(NamedTuple):
 
     mtu: int = DEFAULT_MTU
     ip_header: int = IPV4_HEADER
-    copies: int = 1
+    destinations: int = 1
 
 
 def envelope(route: Route, *, keyed: bool) -> int:
@@ -34,9 +36,11 @@ def max_piece(settings: SendSettings, route: Route, *, keyed: bool) -> int:
     room = route.mtu - envelope(route, keyed=keyed)
     if settings.code not in STREAMING_CODES:
         code = BLOCK_CODES.get(settings.code)
-        return room - PARITY_HEADER + 1 - max(code.row_bytes if code else 0, _MASK_BYTES)
-    piece = (room - SOURCE_HEADER - (settings.symbols - 1) * _RIDER_HEADER) // settings.symbols
-    if piece < _MIN_PIECE:
+        return room - PARITY_FRAMING - max(code.row_bytes if code else 0, LONGEST_MASK)
+    piece = (
+        room - SOURCE_HEADER - (settings.symbols - 1) * _INLINE_REPAIR_HEADER
+    ) // settings.symbols
+    if piece < SHORTEST_PIECE:
         raise SettingsError(
             f"{settings.symbols} symbols cannot fit an MTU of {route.mtu}; lower --symbols"
         )

@@ -8,10 +8,10 @@ from harqd.wire.frames import (
     Ack,
     FrameType,
     Identity,
-    Need,
+    Nack,
     Status,
     parse_datagram,
-    unpack_needs,
+    unpack_nacks,
 )
 
 
@@ -21,7 +21,7 @@ class Report(NamedTuple):
     hello: bool
     status: Status | None
     ack: Ack | None
-    needs: list[Need]
+    nacks: list[Nack]
 
     @classmethod
     def parse(cls, datagram: bytes) -> "Report":
@@ -34,7 +34,7 @@ class Report(NamedTuple):
             FrameType.HELLO in frames,
             None if status is None else Status.unpack(status),
             None if ack is None else Ack.unpack(ack),
-            unpack_needs(frames.get(FrameType.NEEDS, b"")),
+            unpack_nacks(frames.get(FrameType.NACK, b"")),
         )
 
     @property

@@ -41,12 +41,12 @@ class LineDecoder:
             if arrival in known:
                 continue
             known[arrival] = symbol
-            news = [arrival]
-            while news:
-                for index in self._lines_through[news.pop()]:
+            wants_python = [arrival]
+            while wants_python:
+                for index in self._lines_through[wants_python.pop()]:
                     gaps[index] -= 1
                     if gaps[index] == 1:
-                        news += _complete(self._lines[index], known)
+                        wants_python += _complete(self._lines[index], known)
         return known
 
 

@@ -21,7 +21,7 @@ class Repetition:
     def forget(self, receiver: int) -> None:
         self._acknowledged.clear()
 
-    def riders(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
+    def inline_repair(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
         self._acknowledged.discard(unexpired.start - 1)
         window = range(max(self._report.oldest_missing, unexpired.start), unexpired.stop)
         sources = [source for source in reversed(window) if source not in self._acknowledged]
@@ -42,5 +42,5 @@ class Blind:
     def forget(self, receiver: int) -> None:
         pass
 
-    def riders(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
+    def inline_repair(self, unexpired: range, slots: int) -> Sequence[Sequence[int]]:
         return [self._random.sample(unexpired, len(unexpired) // 2) for _ in range(slots)]

@@ -78,11 +78,11 @@ def simulate(scheme: str, link: Link, seed: int, packets: int, enough_failures: 
     source = failures = xored = 0
     while source < packets and failures < enough_failures:
         unexpired = range(max(0, source - link.tolerance), source)
-        riders = code.riders(unexpired, link.symbols - 1)
+        inline_repair = code.inline_repair(unexpired, link.symbols - 1)
         arrived = next(arrivals)
         if not arrived:
             receiver.missing.add(source)
-        for symbol in riders:
+        for symbol in inline_repair:
             if len(symbol) > 1:
                 xored += len(symbol)
             if arrived:

@@ -19,12 +19,12 @@ typedef struct {
     uint8_t bytes[HQ_MAX_MTU];
 } packet;
 
-static inline hq_tx *new_sender(hq_tx_config config, hq_seal *seal) {
+static inline hq_tx *new_sender(hq_tx_config config, hq_aead *aead) {
     static const uint8_t announcement[] = {HQ_FRAME_ANNOUNCE, 0, 1, 0};
     config.session = SESSION;
     config.max_datagram = config.max_piece + LONGEST_OVERHEAD;
-    config.copies = 1;
-    hq_tx *tx = hq_tx_new(&config, seal);
+    config.destinations = 1;
+    hq_tx *tx = hq_tx_new(&config, aead);
     CHECK(tx);
     hq_tx_policy *policy = hq_tx_get_policy(tx);
     policy->alarm = HQ_NEVER;
@@ -49,9 +49,9 @@ static inline bool transmit(hq_tx *tx, hq_time now, packet *out) {
 }
 
 // Follows the sender of a beacon from where its heartbeat says, as Python would.
-static inline bool follow(hq_rx *rx, const hq_letter *letter, uint32_t max_piece,
+static inline bool follow(hq_rx *rx, const hq_control_datagram *control, uint32_t max_piece,
                           hq_time deadline) {
-    hq_letter beacon = *letter;
+    hq_control_datagram beacon = *control;
     hq_frame beat = {0};
     do {
         if (!hq_wire_next((hq_slice){beacon.bytes, beacon.length}, &beat)) return false;
@@ -74,8 +74,8 @@ static inline void introduce(hq_tx *tx, hq_rx *rx, hq_time deadline, hq_time now
     send_beacon(tx);
     CHECK(transmit(tx, now, &beacon));
     hq_rx_receive(rx, beacon.bytes, beacon.length, &PEER, now);
-    const hq_letter *letter = hq_rx_take_letter(rx);
-    CHECK(letter && follow(rx, letter, hq_tx_get_config(tx)->max_piece, deadline));
+    const hq_control_datagram *control = hq_rx_take_control(rx);
+    CHECK(control && follow(rx, control, hq_tx_get_config(tx)->max_piece, deadline));
 }
 
 // Joins the next datagram that is due into `bytes`, which has room for the longest; -1 if none is.

@@ -38,9 +38,9 @@ static void draw_parity(const hq_block *block, size_t count) {
     hq_row rows[sizeof indices];
     for (size_t i = 0; i < count; i++)
         rows[i] = (hq_row){HQ_ROW_MDS, (uint8_t)block->count, &indices[i]};
-    hq_volley volley = {
+    hq_parity_burst burst = {
         .first = block->first, .count = block->count, .start = now, .expiry = HQ_NEVER};
-    CHECK(hq_tx_draw(tx, &volley, rows, count) == count);
+    CHECK(hq_tx_draw(tx, &burst, rows, count) == count);
 }
 
 // Loses one datagram in five.
@@ -88,7 +88,7 @@ static void a_heartbeat_half_the_sequence_space_away_closes_no_block(void) {
     uint8_t *open = hq_put32(hq_put32(next, 1u << 31), 1u << 31);
     *open = 1;
     hq_rx_receive(rx, beacon.bytes, beacon.length, &PEER, now);
-    CHECK(!hq_rx_next_need(rx, now + HQ_SECOND));
+    CHECK(!hq_rx_next_nack(rx, now + HQ_SECOND));
     hq_rx_free(rx);
     hq_tx_free(tx);
 }

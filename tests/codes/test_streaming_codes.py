@@ -23,7 +23,12 @@ def lacking(*sources, latest=99):
 
 
 def sources_used(code):
-    return {source for _ in range(50) for symbol in code.riders(UNEXPIRED, 1) for source in symbol}
+    return {
+        source
+        for _ in range(50)
+        for symbol in code.inline_repair(UNEXPIRED, 1)
+        for source in symbol
+    }
 
 
 def test_the_degree_is_that_of_equation_1():
@@ -35,30 +40,30 @@ def test_the_degree_is_that_of_equation_1():
 
 def test_nothing_rides_when_nothing_is_missing(code):
     code.hear(0, lacking())
-    assert code.riders(UNEXPIRED, 3) == []
+    assert code.inline_repair(UNEXPIRED, 3) == []
 
 
 def test_a_single_loss_is_resent_alone(code):
     code.hear(0, lacking(90))
-    assert code.riders(UNEXPIRED, 3) == [[90]]
+    assert code.inline_repair(UNEXPIRED, 3) == [[90]]
 
 
 def test_a_run_of_losses_is_resent_oldest_first(code):
     code.hear(0, lacking(96, 97, 98, 99))
-    assert code.riders(UNEXPIRED, 2) == [[96], [97]]
+    assert code.inline_repair(UNEXPIRED, 2) == [[96], [97]]
 
 
 def test_scattered_losses_are_coded_after_the_oldest(code):
     code.hear(0, lacking(90, 93, 95, 99))
-    oldest, coded = code.riders(UNEXPIRED, 2)
+    oldest, coded = code.inline_repair(UNEXPIRED, 2)
     assert oldest == [90]
     assert len(coded) == best_degree(9, 3)
     assert set(coded) <= set(range(91, 100))
 
 
 def test_with_no_report_every_unexpired_source_is_covered(code):
-    assert code.riders(range(0), 2) == []
-    assert code.riders(range(2), 2) == [[0], [1]]
+    assert code.inline_repair(range(0), 2) == []
+    assert code.inline_repair(range(2), 2) == [[0], [1]]
     assert sources_used(code) == set(UNEXPIRED)
 
 
@@ -84,10 +89,10 @@ def test_a_pause_goes_on_past_the_oldest_loss(code):
 def test_every_receiver_is_served_until_it_is_forgotten(code):
     for receiver, report in enumerate([lacking(95), lacking(), lacking(88)]):
         code.hear(receiver, report)
-    assert code.riders(UNEXPIRED, 3) == [[88], [95]]
-    assert code.riders(UNEXPIRED, 1) == [[88]]
+    assert code.inline_repair(UNEXPIRED, 3) == [[88], [95]]
+    assert code.inline_repair(UNEXPIRED, 1) == [[88]]
     code.forget(2)
-    assert code.riders(UNEXPIRED, 3) == [[95]]
+    assert code.inline_repair(UNEXPIRED, 3) == [[95]]
 
 
 def test_memory_does_not_grow_with_the_stream(code):

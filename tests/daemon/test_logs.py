@@ -134,7 +134,7 @@ def test_streams_and_reasons_are_counted_apart():
     assert folding.counts() == [None] * 3
 
 
-@pytest.mark.parametrize(("level", "lines"), [("info", logs.NEWS_BEFORE_COUNTING), ("debug", 100)])
+@pytest.mark.parametrize(("level", "lines"), [("info", logs.LINES_BEFORE_COUNTING), ("debug", 100)])
 def test_lower_levels_are_folded_later_or_never(level, lines):
     folding = Folding()
     for _ in range(100):

@@ -86,11 +86,11 @@ static void send_parity(void) {
     uint32_t back = (uint32_t)hq_min(1 + choose_scaled(2), state->next - state->oldest);
     if (!back) return;
     uint8_t span = (uint8_t)(1 + choose8() % hq_min(back, HQ_MAX_SPAN)), data[HQ_MAX_SPAN];
-    hq_volley volley = {.first = state->next - back, .start = run.now, .expiry = HQ_NEVER};
-    volley.count = choose8() % 2 ? span : 0;
+    hq_parity_burst burst = {.first = state->next - back, .start = run.now, .expiry = HQ_NEVER};
+    burst.count = choose8() % 2 ? span : 0;
     hq_row row = choose_row(span, data);
-    for (unsigned count = 1 + choose8() % 40; count; count--, volley.sent++) {
-        hq_tx_draw(run.tx, &volley, &row, 1);
+    for (unsigned count = 1 + choose8() % 40; count; count--, burst.sent++) {
+        hq_tx_draw(run.tx, &burst, &row, 1);
         random_fill(data, hq_wire_row_bytes(row.kind, span));
         if (row.kind == HQ_ROW_MDS) data[0] %= HQ_MAX_SPAN + 1 - span;
     }
@@ -120,21 +120,21 @@ static void steer_receiver(void) {
 
 static void pass_time(void) { run.now += (hq_time)choose_scaled(choose8() % 8 == 7 ? 25 : 12); }
 
-static void read_needs(void) {
+static void read_nacks(void) {
     uint8_t bitmap[HQ_MISSING_BYTES];
     hq_time retry = 1 + (hq_time)choose_scaled(10);
-    for (hq_need *need; (need = hq_rx_next_need(run.rx, run.now)); need->due = run.now + retry)
+    for (hq_nack *need; (need = hq_rx_next_nack(run.rx, run.now)); need->due = run.now + retry)
         CHECK(need->need && need->need <= need->count);
     CHECK(hq_rx_missing(run.rx, bitmap) <= sizeof bitmap);
     hq_rx_acknowledge(run.rx);
 }
 
-static void read_letters(void) {
-    for (const hq_letter *letter; (letter = hq_rx_take_letter(run.rx));) {
-        CHECK(hq_wire_check((hq_slice){letter->bytes, letter->length}, HQ_KIND_STREAM) ==
+static void read_controls(void) {
+    for (const hq_control_datagram *control; (control = hq_rx_take_control(run.rx));) {
+        CHECK(hq_wire_check((hq_slice){control->bytes, control->length}, HQ_KIND_STREAM) ==
               HQ_ACCEPTED);
         if (choose8() % 2)
-            run.misled |= follow(run.rx, letter, (uint32_t)choose_scaled(6), run.deadline);
+            run.misled |= follow(run.rx, control, (uint32_t)choose_scaled(6), run.deadline);
     }
 }
 
@@ -213,15 +213,15 @@ static void start(void) {
     for (size_t i = 0; i < SHELVES; i++) shelves[i].length = 0;
     hq_tx_config sending = {
         .first_sequence = choose_near(0), .max_piece = run.max_piece, .live = run.deadline};
-    run.tx = new_sender(sending, run.keyed ? sender_seal : NULL);
-    CHECK((run.rx = hq_rx_new(&config, run.keyed ? receiver_seal : NULL)));
+    run.tx = new_sender(sending, run.keyed ? sender_aead : NULL);
+    CHECK((run.rx = hq_rx_new(&config, run.keyed ? receiver_aead : NULL)));
     introduce(run.tx, run.rx, run.deadline, run.now);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     static void (*const steps[])(void) = {
-        offer,      send_parity,  steer_sender, steer_receiver, pass_time, take_deliveries,
-        read_needs, read_letters, repeat,       alter,          forge,     send_noise,
+        offer,      send_parity,   steer_sender, steer_receiver, pass_time, take_deliveries,
+        read_nacks, read_controls, repeat,       alter,          forge,     send_noise,
     };
     script = (hq_slice){bytes, length};
     start();
@@ -230,7 +230,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
         steps[choice % 128 % (sizeof steps / sizeof *steps)]();
         if (choice < 128) take_deliveries();
     }
-    read_needs();
+    read_nacks();
     run.now += run.deadline + 3 * HQ_SECOND;
     take_deliveries();
     hq_rx_free(run.rx);

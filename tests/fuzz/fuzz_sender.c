@@ -17,7 +17,7 @@ static void arrive(const packet *report) {
 
 static void forge_report(void) {
     packet report;
-    uint8_t *header = report.bytes + (keyed ? HQ_SEAL_PREFIX : 0);
+    uint8_t *header = report.bytes + (keyed ? HQ_AEAD_PREFIX : 0);
     uint8_t *at = hq_put16(hq_put32(header, SESSION), choose16());
     header[0] = hq_first_byte(HQ_KIND_REPORT);
     for (unsigned frames = choose8() % 5; frames; frames--) {
@@ -26,7 +26,7 @@ static void forge_report(void) {
         at += length;
     }
     report.length = (size_t)(at - header);
-    if (keyed) report.length = hq_seal_close(receiver_seal, report.bytes, report.length);
+    if (keyed) report.length = hq_aead_seal(receiver_aead, report.bytes, report.length);
     mangle(&report);
     arrive(&report);
 }
@@ -38,9 +38,9 @@ static void send_noise(void) {
 }
 
 static void read_reports(void) {
-    for (const hq_letter *letter; (letter = hq_tx_take_report(tx));) {
-        CHECK(letter->length <= sizeof letter->bytes && hq_session(letter->bytes) == SESSION);
-        CHECK(hq_wire_check((hq_slice){letter->bytes, letter->length}, HQ_KIND_REPORT) ==
+    for (const hq_control_datagram *control; (control = hq_tx_take_report(tx));) {
+        CHECK(control->length <= sizeof control->bytes && hq_session(control->bytes) == SESSION);
+        CHECK(hq_wire_check((hq_slice){control->bytes, control->length}, HQ_KIND_REPORT) ==
               HQ_ACCEPTED);
     }
 }
@@ -56,7 +56,7 @@ static void send_what_is_due(void) {
     while (transmit(tx, now, &datagram)) {
         hq_slice plain = {datagram.bytes, datagram.length};
         uint64_t nonce;
-        CHECK(hq_seal_open(keyed ? receiver_seal : NULL, &plain, &nonce) == HQ_ACCEPTED);
+        CHECK(hq_aead_open(keyed ? receiver_aead : NULL, &plain, &nonce) == HQ_ACCEPTED);
         CHECK(hq_wire_check(plain, HQ_KIND_STREAM) == HQ_ACCEPTED);
     }
     hq_tx_next_transmit(tx);
@@ -67,19 +67,19 @@ static void send_what_is_due(void) {
 static void repair(void) {
     uint8_t data[HQ_MAX_SPAN];
     hq_row rows[2 * HQ_ENCODE_BATCH + 1], row = choose_row(1 + choose8() % HQ_MAX_SPAN, data);
-    hq_volley volley = {.first = choose_near(hq_tx_get_state(tx)->oldest), .count = row.span};
+    hq_parity_burst burst = {.first = choose_near(hq_tx_get_state(tx)->oldest), .count = row.span};
     if (hq_tx_get_config(tx)->per_packet) {
         hq_tx_shed_stale(tx, now);
-        hq_tx_add_rider(tx, volley.first, &row);
-        if (choose8() % 2) hq_tx_clear_riders(tx);
+        hq_tx_add_inline_repair(tx, burst.first, &row);
+        if (choose8() % 2) hq_tx_commit_inline_repair(tx);
         return;
     }
-    volley.start = now + (hq_time)choose_scaled(8);
-    volley.gap = (hq_time)choose_scaled(8);
-    volley.expiry = now + (hq_time)choose_scaled(12);
+    burst.start = now + (hq_time)choose_scaled(8);
+    burst.gap = (hq_time)choose_scaled(8);
+    burst.expiry = now + (hq_time)choose_scaled(12);
     size_t count = choose8() % (sizeof rows / sizeof *rows + 1);
     for (size_t i = 0; i < count; i++) rows[i] = row;
-    CHECK(hq_tx_draw(tx, &volley, rows, count) <= count);
+    CHECK(hq_tx_draw(tx, &burst, rows, count) <= count);
 }
 
 static void release(void) { hq_tx_release(tx, choose_near(hq_tx_get_state(tx)->next)); }
@@ -118,7 +118,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
         .live = shape & 4,
         .per_packet = shape & 8,
     };
-    tx = new_sender(config, keyed ? sender_seal : NULL);
+    tx = new_sender(config, keyed ? sender_aead : NULL);
     while (script.length) {
         uint8_t choice = choose8();
         steps[choice % 128 % (sizeof steps / sizeof *steps)]();

@@ -7,14 +7,14 @@
 #include "fec/kernels/gf.h"
 
 static hq_slice script;
-static hq_seal *sender_seal, *receiver_seal;
+static hq_aead *sender_aead, *receiver_aead;
 
 int LLVMFuzzerInitialize(int *argc, char ***argv) {
     (void)argc, (void)argv;
     static const uint8_t key[HQ_KEY_BYTES] = {1};
     hq_gf_init();
     hq_encoder_init();
-    CHECK((sender_seal = hq_seal_new(key)) && (receiver_seal = hq_seal_new(key)));
+    CHECK((sender_aead = hq_aead_new(key)) && (receiver_aead = hq_aead_new(key)));
     return 0;
 }
 

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import count
 from typing import NamedTuple
 
-from harqd.native.aead import Seal
+from harqd.native.aead import Aead
 from harqd.native.core import Drop, Peer
 from harqd.protocol.receiver.receiver import Phase, Receiver
 from harqd.protocol.sender.sender import Sender
@@ -41,7 +41,7 @@ class Packet(NamedTuple):
     data: bytes
     source: int | None = None
     parity: Parity | None = None
-    riders: int = 0
+    inline_repair: int = 0
     repair_bytes: int = 0
 
     @classmethod
@@ -55,7 +55,9 @@ class Packet(NamedTuple):
                 packet = packet._replace(parity=Parity(number, int.from_bytes(body[5:7]), body[9:]))
                 packet = packet._with_symbol(body[9:])
             elif kind == EQUATION:
-                packet = packet._replace(riders=packet.riders + 1)._with_symbol(body[4:])
+                packet = packet._replace(inline_repair=packet.inline_repair + 1)._with_symbol(
+                    body[4:]
+                )
         return packet
 
     def _with_symbol(self, row_and_symbol):
@@ -105,7 +107,7 @@ class Bench:
             now=self.now,
             seed=seed,
             route=route or Route(),
-            seal=key and Seal(key),
+            aead=key and Aead(key),
         )
         for _ in range(receivers):
             self.add_receiver(key=key, **recv or {})
@@ -114,7 +116,7 @@ class Bench:
     def add_receiver(self, *, key=None, **settings):
         seed = len(self.receivers)
         receiver = Receiver(
-            RecvSettings(**settings), now=self.now, seed=seed, seal=key and Seal(key)
+            RecvSettings(**settings), now=self.now, seed=seed, aead=key and Aead(key)
         )
         self.receivers.append(receiver)
         self.output.append([])
@@ -141,8 +143,8 @@ class Bench:
         return [packet.parity for packet in self.packets if packet.parity]
 
     @property
-    def requests(self):
-        return [report for report in self.reports if Report.parse(report.data).needs]
+    def nacks(self):
+        return [report for report in self.reports if Report.parse(report.data).nacks]
 
     def run(self, seconds):
         until = round(self.now + seconds, 6)

@@ -166,7 +166,7 @@ class LiveChaos(Chaos):
     def paused_input(self):
         self.feed(count=0)
         self.wait()
-        self.feed(clump=self.random.choice([1, 8]))
+        self.feed(input_burst=self.random.choice([1, 8]))
 
     def play(self):
         random, world = self.random, self.world
@@ -223,7 +223,7 @@ class TransferChaos(Chaos):
         sender = self.start_sender()
         count = random.randrange(3 * self.rate)
         world.feed(0.0, self.sizes[0], max_size=self.sizes[1], count=count, then_end=True)
-        while len(sender.roster) < LISTENERS and not sender.finished and world.now < 10:
+        while len(sender.membership) < LISTENERS and not sender.finished and world.now < 10:
             world.run(0.05)
         self.strike(self.link_faults())
         while not sender.finished and world.now < 60:
@@ -236,7 +236,7 @@ class TransferChaos(Chaos):
             receiver = world.receivers[index]
             assert (receiver.phase, receiver.failure) == (Phase.FINISHED, None)
             assert world.receiver_hosts[index].tally.delivered == count
-        assert (sender.audience.completed, sender.incomplete) == (LISTENERS, False)
+        assert (sender.feedback.completed, sender.incomplete) == (LISTENERS, False)
 
 
 def run_seed(seed):

@@ -20,7 +20,7 @@ def first_sequence(number):
     """Senders made inside this context number their sources from here."""
     return patch(
         "harqd.protocol.sender.sender.Tx",
-        lambda config, seal: Tx(config._replace(first_sequence=number), seal),
+        lambda config, aead: Tx(config._replace(first_sequence=number), aead),
     )
 
 
@@ -70,7 +70,7 @@ def missed(world, seconds):
 
 
 def events(world):
-    return [notice.event for notice in world.notices]
+    return [event.message for event in world.events]
 
 
 def parity(sender, reason=None):

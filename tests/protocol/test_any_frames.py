@@ -13,12 +13,12 @@ from harqd.wire.frames import (
     STOPPED,
     Announcement,
     FrameType,
-    Need,
+    Nack,
     Pacing,
     Status,
     Welcome,
     pack_ack,
-    pack_needs,
+    pack_nacks,
 )
 from tests.protocol.bench import SENDER, STRANGER, Bench, frame, payloads
 from tests.protocol.harness import planned_by
@@ -77,11 +77,11 @@ def assert_recovers(bench, seconds):
 def test_any_reports(code, reports):
     with planned_by(lambda problem: Scheme(4, parity=1, rounds=1)):
         bench = Bench(code=code)
-        for number, (identity, status, needs, ack, extra) in enumerate(reports):
+        for number, (identity, status, nacks, ack, extra) in enumerate(reports):
             bench.offer(payloads(3), spacing=0.03)
             position = bench.sender.tx.state.next
             frames = status.pack() if status else b""
-            frames += pack_needs(Need((position + at) % WRAP, *rest) for at, *rest in needs)
+            frames += pack_nacks(Nack((position + at) % WRAP, *rest) for at, *rest in nacks)
             if ack:
                 frames += pack_ack((position + ack[0]) % WRAP, ack[1])
             identity = identity or bench.receivers[0].sender.identity
@@ -89,9 +89,9 @@ def test_any_reports(code, reports):
         assert_recovers(bench, 1.0)
 
 
-def announcing(flags, receivers=1, deadline_ticks=300_000):
+def announcing(flags, receivers=1, deadline_micros=300_000):
     announcement = Announcement(
-        flags, 1, 8, 1400, 0, receivers, 0, deadline_ticks, Pacing(*[0] * 8)
+        flags, 1, 8, 1400, 0, receivers, 0, deadline_micros, Pacing(*[0] * 8)
     )
     return (True, 0, (0, 3, 3), (0, 0), announcement, None, b"")
 
@@ -100,10 +100,10 @@ def announcing(flags, receivers=1, deadline_ticks=300_000):
 @given(st.booleans(), st.lists(BEACON, min_size=1, max_size=3))
 @example(True, [announcing(ASKS | PER_PACKET)])
 @example(True, [announcing(PER_PACKET), announcing(0)])
-@example(True, [announcing(STOPPED, deadline_ticks=0)])
+@example(True, [announcing(STOPPED, deadline_micros=0)])
 @example(False, [(False, *announcing(0, receivers=100)[1:])])
-@example(False, [(False, *announcing(0, deadline_ticks=0)[1:])])
-@example(False, [announcing(0, deadline_ticks=0), announcing(STOPPED, deadline_ticks=0)])
+@example(False, [(False, *announcing(0, deadline_micros=0)[1:])])
+@example(False, [announcing(0, deadline_micros=0), announcing(STOPPED, deadline_micros=0)])
 def test_any_beacons(following, beacons):
     with planned_by(lambda problem: Scheme(4, parity=1, rounds=1)):
         bench = Bench(int(following))

@@ -51,7 +51,7 @@ def test_repair_only_rides_with_sources_while_input_flows(code, symbols):
     bench.lose_report = lambda report: random.random() < 0.5
     bench.offer(payloads(300), spacing=0.02)
     assert [packet.source for packet in bench.packets] == list(range(30, 330))
-    assert max(packet.riders for packet in bench.packets) == symbols - 1
+    assert max(packet.inline_repair for packet in bench.packets) == symbols - 1
 
 
 @streaming_codes

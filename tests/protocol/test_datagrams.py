@@ -8,7 +8,8 @@ from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.errors import SettingsError
 from harqd.native.core import MAX_DATAGRAM, Drop
 from harqd.schedule.plan.plan import Scheme
-from harqd.wire.layout import IPV6_HEADER, Route
+from harqd.wire.layout import Route
+from harqd.wire.sizes import IPV6_HEADER
 from tests.protocol.bench import Bench, drops, frame, payloads
 from tests.protocol.harness import KEY, parity, planned_by
 
@@ -75,7 +76,7 @@ def test_unknown_frames_are_skipped_in_both_directions():
     bench.forge_report(frame(0x7E, b"from a later release"))
     bench.run(0.1)
     assert bench.output == [payloads(5)]
-    assert len(bench.sender.roster) == 2
+    assert len(bench.sender.membership) == 2
     assert not drops(bench.receivers[0]) + drops(bench.sender)
 
 
@@ -101,7 +102,7 @@ def test_a_frame_that_must_be_understood_drops_its_datagram():
     assert bench.output == [[]]
     assert drops(bench.receivers[0]) == {Drop.UNSUPPORTED: len(bench.packets) - before}
     assert drops(bench.sender) == {Drop.UNSUPPORTED: 1}
-    assert len(bench.sender.roster) == 1
+    assert len(bench.sender.membership) == 1
 
 
 @pytest.mark.parametrize(
@@ -134,4 +135,4 @@ def test_a_malformed_report_is_counted_and_changes_nothing(frames):
     bench.forge_report(frames)
     bench.run(0.5)
     assert drops(bench.sender) == {Drop.MALFORMED: 1}
-    assert len(bench.sender.roster) == 1
+    assert len(bench.sender.membership) == 1

@@ -4,7 +4,7 @@ from ipaddress import ip_address
 
 import pytest
 
-from harqd.native.core import Drop, to_ticks
+from harqd.native.core import Drop, to_micros
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.world import World
 from tests.protocol.bench import Bench, drops, payloads, sources
@@ -96,13 +96,13 @@ def test_an_absent_receiver_is_forgotten_unnoticed_and_rejoins(fault, key):
     sender = stream(world, key=key)
     world.freeze_receiver(2)
     assert max(missed(world, 6.0)[:2]) <= 0.003
-    assert len(sender.roster) == 2
+    assert len(sender.membership) == 2
     if fault == "restart":
         world.start_receiver(2, RecvSettings(), key=key)
     else:
         world.freeze_receiver(2, frozen=False)
     world.run(1.5)
-    assert len(sender.roster) == 3
+    assert len(sender.membership) == 3
     assert max(missed(world, 2.0)) <= 0.005
     assert_clean(tallies(world)[2])
 
@@ -166,7 +166,7 @@ def test_reordering_and_duplication_cost_no_repair(key):
     world = network(2, key=key)
     for host in world.receiver_hosts:
         for link in (host.down, host.up):
-            link.jitter, link.duplicate = to_ticks(0.015), 0.2
+            link.jitter, link.duplicate = to_micros(0.015), 0.2
     sender = stream(world, rate=500, key=key, warm_up=4)
     repairs = parity(sender, "repair")
     assert missed(world, 10) == [0, 0]
@@ -183,7 +183,7 @@ def test_reordering_and_duplication_cost_no_repair(key):
 def test_an_access_point_that_holds_multicast_is_planned_for_or_named(hold, deadline, can_be_met):
     world = network(2, loss=0.03)
     for host in world.receiver_hosts:
-        host.down.hold = to_ticks(hold)
+        host.down.hold = to_micros(hold)
     stream(world, rate=100, deadline=deadline, target_loss=1e-2, warm_up=5)
     assert (max(missed(world, 15)) <= 1e-2) == can_be_met
     assert can_be_met or "the target cannot be met" in events(world)
@@ -227,11 +227,11 @@ def test_a_stream_recovers_after_the_senders_clock_stood_still(seconds):
     sender_host = world.lan.hosts[0]
     world.lan.attach(0, None)
     world.run(seconds)
-    sender_host.clock_offset -= to_ticks(seconds)
+    sender_host.clock_offset -= to_micros(seconds)
     world.lan.attach(0, sender.tx)
     world.run(6)
     assert missed(world, 5)[0] <= 0.005
-    assert len(sender.roster) == 1
+    assert len(sender.membership) == 1
 
 
 @pytest.mark.parametrize("code", ["mds", "cross", "selective"])

@@ -1,9 +1,10 @@
 import pytest
 
 from harqd.native.core import Drop
-from harqd.schedule.model.problem import IPV4_HEADER, SPARE_PARITY_RATE
-from harqd.wire.frames import Need, pack_needs
+from harqd.schedule.model.problem import SPARE_PARITY_RATE
+from harqd.wire.frames import Nack, pack_nacks
 from harqd.wire.layout import Route
+from harqd.wire.sizes import IPV4_HEADER
 from tests.protocol.bench import Bench, drops, payloads
 
 SAVED_UP = 2.0
@@ -32,7 +33,7 @@ def assert_within_overhead(bench, share, began):
 @pytest.mark.parametrize("copies", [1, 3])
 @pytest.mark.parametrize(("code", "deadline"), [("mds", 0.1), ("mds", None), ("selective", 0.1)])
 def test_max_rate_holds_with_too_much_input_and_heavy_loss(code, deadline, copies):
-    bench = Bench(code=code, deadline=deadline, max_rate=1e6, route=Route(copies=copies))
+    bench = Bench(code=code, deadline=deadline, max_rate=1e6, route=Route(destinations=copies))
     bench.lose = lambda _, packet: len(bench.packets) % 4 == 0
     bench.offer(payloads(500, size=600), spacing=0.003)
     slack = 0.004 * 1e6 + copies * 8 * 1500
@@ -70,8 +71,8 @@ def test_forged_requests_cannot_pass_max_overhead():
     bench = Bench(max_overhead=0.2)
     began, state = bench.now, bench.sender.tx.state
     for number, datagram in enumerate(payloads(1000, size=1000)):
-        everything = Need(state.oldest, 0xFFFF, 0xFFFF, 0)
-        bench.forge_report(pack_needs([everything]), number=number)
+        everything = Nack(state.oldest, 0xFFFF, 0xFFFF, 0)
+        bench.forge_report(pack_nacks([everything]), number=number)
         bench.offer([datagram])
     assert_within_overhead(bench, 0.2, began)
     assert len(bench.output[0]) > 990
@@ -91,7 +92,7 @@ def test_input_waits_for_enough_receivers(deadline):
 
 def test_a_rate_limit_is_called_too_tight_only_once_the_input_is_known():
     def complaints():
-        return [notice for notice in bench.sender.notices if "cannot be met" in notice.event]
+        return [event for event in bench.sender.events if "cannot be met" in event.message]
 
     bench = Bench(max_rate=400_000, assume_loss=0.2)
     bench.run(6)

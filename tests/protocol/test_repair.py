@@ -32,7 +32,7 @@ def test_proactive_parity_mends_loss_without_a_request(dictate):
     one_block(bench, sources(1, 6))
     assert bench.output == [BLOCK]
     assert len(bench.parity) == 2
-    assert not bench.requests
+    assert not bench.nacks
     assert bench.receivers[0].rx.state.recovered == 2
 
 
@@ -56,10 +56,10 @@ def test_a_lost_repair_is_replaced_by_a_fresh_row(dictate):
 def test_a_lost_request_is_made_again(dictate):
     dictate(K, parity=0, rounds=3)
     bench = Bench()
-    bench.lose_report = lambda report: len(bench.requests) < 2
+    bench.lose_report = lambda report: len(bench.nacks) < 2
     one_block(bench, sources(4))
     assert bench.output == [BLOCK]
-    assert (len(bench.requests), len(bench.parity)) == (2, 1)
+    assert (len(bench.nacks), len(bench.parity)) == (2, 1)
 
 
 def test_parity_in_flight_is_not_sent_again_for_a_second_request(dictate):
@@ -67,7 +67,7 @@ def test_parity_in_flight_is_not_sent_again_for_a_second_request(dictate):
     bench = Bench()
     one_block(bench, sources(2, 3))
     assert bench.output == [BLOCK]
-    assert (len(bench.requests), len(bench.parity)) == (2, 2)
+    assert (len(bench.nacks), len(bench.parity)) == (2, 2)
 
 
 def test_parity_that_was_slow_to_code_is_not_taken_for_lost(dictate, monkeypatch):
@@ -75,14 +75,14 @@ def test_parity_that_was_slow_to_code_is_not_taken_for_lost(dictate, monkeypatch
     bench = Bench()
     draw = bench.sender.tx.draw
 
-    def slow_draw(volley, rows):
+    def slow_draw(burst, rows):
         bench.now = round(bench.now + 0.004, 6)
-        return draw(volley, rows)
+        return draw(burst, rows)
 
     monkeypatch.setattr(bench.sender.tx, "draw", slow_draw)
     one_block(bench, sources(2, 3))
     assert bench.output == [BLOCK]
-    assert (len(bench.requests), len(bench.parity)) == (1, 2)
+    assert (len(bench.nacks), len(bench.parity)) == (1, 2)
 
 
 @pytest.mark.parametrize("tail", [[K - 1], range(K)], ids=["last source", "whole block"])
@@ -128,7 +128,7 @@ def test_a_late_joiner_starts_where_the_stream_is(dictate):
     assert 200 <= len(bench.output[1]) <= 700
     assert bench.output == [stream, stream[-len(bench.output[1]) :]]
     assert not late.rx.state.lost
-    assert not bench.requests
+    assert not bench.nacks
 
 
 @pytest.mark.parametrize(
@@ -159,10 +159,10 @@ def test_backoff_bounds_requests_when_a_large_group_shares_a_loss(dictate):
     for _ in range(200):
         bench.add_receiver()
     bench.run(6.0)
-    assert len(bench.sender.roster) == 200
+    assert len(bench.sender.membership) == 200
     bench.lose = sources(3)
     bench.offer(BLOCK, spacing=0)
     bench.run(0.1)
     assert bench.output == [BLOCK] * 200
-    assert len(bench.requests) <= 70
+    assert len(bench.nacks) <= 70
     assert len(bench.parity) == 1

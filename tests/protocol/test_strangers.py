@@ -2,9 +2,9 @@
 
 import pytest
 
-from harqd.native.aead import Seal
+from harqd.native.aead import Aead
 from harqd.native.core import Drop
-from harqd.protocol.receiver.candidates import MAX_RIVALS
+from harqd.protocol.receiver.candidates import MAX_CANDIDATES
 from harqd.protocol.receiver.receiver import Phase
 from harqd.protocol.sender.membership import MAX_RECEIVERS
 from harqd.wire.frames import LEAVING, Status
@@ -36,7 +36,7 @@ def receiver_state(receiver):
 
 
 def sender_state(sender):
-    members = [(m.identity, m.heard_at, m.newest) for m in sender.roster.members.values()]
+    members = [(m.identity, m.heard_at, m.newest) for m in sender.membership.members.values()]
     return members, sender.tx.state.datagrams
 
 
@@ -48,7 +48,7 @@ def forgeries(genuine, plain):
     """Each with the reason that it is to be counted under."""
     yield genuine, Drop.REPLAYED
     yield plain, Drop.UNKEYED
-    yield Seal(OTHER_KEY).close(plain), Drop.WRONG_KEY
+    yield Aead(OTHER_KEY).seal(plain), Drop.WRONG_KEY
     yield genuine[:-1], Drop.WRONG_KEY
     yield flipped(genuine, 0), Drop.MALFORMED
     for index in range(1, len(genuine)):
@@ -88,7 +88,7 @@ def test_reports_of_a_forgotten_receiver_cannot_bring_it_back(later):
     for report in bench.reports:
         bench.to_sender(report.data)
     bench.run(0.5)
-    assert not bench.sender.roster.members
+    assert not bench.sender.membership.members
     assert drops(bench.sender) == {Drop.REPLAYED: len(bench.reports)}
 
 
@@ -144,7 +144,7 @@ def test_a_keyed_receiver_with_no_feedback_needs_no_proof():
 def test_no_nonce_repeats_across_runs_or_ends():
     runs = [recorded(key=KEY), recorded(key=KEY)]
     sealed = [each.data for run in runs for each in run.packets + run.reports]
-    sealed += [seal.close(b"same") for seal in [Seal(KEY) for _ in range(20)] for _ in range(300)]
+    sealed += [aead.seal(b"same") for aead in [Aead(KEY) for _ in range(20)] for _ in range(300)]
     assert len({data[1:13] for data in sealed}) == len(sealed)
 
 
@@ -172,7 +172,7 @@ def test_a_flood_of_senders_fills_no_table_and_disturbs_nothing():
     for session, datagram in enumerate(payloads(300)):
         bench.to_receiver(beacon[:1] + session.to_bytes(3) + beacon[4:], peer=STRANGER)
         bench.offer([datagram], spacing=0.006)
-    assert len(receiver._rivals) == MAX_RIVALS
+    assert len(receiver._candidates) == MAX_CANDIDATES
     assert bench.output == [payloads(300)]
 
 
@@ -185,21 +185,21 @@ def test_a_flood_of_receivers_fills_no_table(dictate):
             bench.forge_report(goodbye, identity=wave << 16 | identity)
             if identity % 50 == 49:
                 bench.run(0.001)
-        assert len(bench.sender.roster.members) == MAX_RECEIVERS
+        assert len(bench.sender.membership.members) == MAX_RECEIVERS
         bench.run(11)
     assert drops(bench.sender)[Drop.MEMORY_FULL] == 3 * (5000 - MAX_RECEIVERS)
-    assert MAX_RECEIVERS <= len(bench.sender.audience.abandoned) <= 2 * MAX_RECEIVERS
+    assert MAX_RECEIVERS <= len(bench.sender.feedback.abandoned) <= 2 * MAX_RECEIVERS
 
 
 def test_a_forged_goodbye_does_not_shut_a_receiver_out_for_good():
     bench = Bench()
-    contact = bench.receivers[0].sender
+    remote = bench.receivers[0].sender
     goodbye = Status(LEAVING, *[1000] * 7, *[0] * 6).pack()
-    bench.forge_report(goodbye, identity=contact.identity, number=contact.number + 1)
+    bench.forge_report(goodbye, identity=remote.identity, number=remote.number + 1)
     bench.run(0.5)
-    assert not bench.sender.roster
+    assert not bench.sender.membership
     bench.run(6)
-    assert len(bench.sender.roster) == 1
+    assert len(bench.sender.membership) == 1
 
 
 @pytest.mark.parametrize("stamp_ahead", [0.0, 0.5, 1.5, 1000.0])

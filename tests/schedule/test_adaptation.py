@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from harqd.native.core import to_ticks
+from harqd.native.core import to_micros
 from harqd.settings.profile import PI_ZERO_W
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.question import FAST_CPU
@@ -38,7 +38,7 @@ def measured(world):
 
 
 def warnings(world, text=""):
-    return [each for each in world.notices if each.level == "warning" and text in each.event]
+    return [each for each in world.events if each.level == "warning" and text in each.event]
 
 
 def believed(sender):
@@ -87,9 +87,9 @@ def test_reordering_is_jitter_and_not_loss():
 
 def test_clumped_input_is_recognised():
     world, sender = start()
-    world.feed(480, SIZE, clump=16)
+    world.feed(480, SIZE, input_burst=16)
     world.run(5)
-    assert sender.scheduler.input.traffic.clump == pytest.approx(16, rel=0.1)
+    assert sender.scheduler.input.traffic.input_burst == pytest.approx(16, rel=0.1)
 
 
 def test_many_equal_receivers_do_not_inflate_the_loss():
@@ -130,8 +130,8 @@ def test_an_unreachable_target_is_reported_once_and_approached():
     world.run(4)
     with measured(world) as result:
         world.run(20)
-    (notice,) = warnings(world)
-    assert "--max-overhead" in notice.details["would_do"]
+    (event,) = warnings(world)
+    assert "--max-overhead" in event.details["would_do"]
     assert not sender.scheduler.feasible
     assert max(result.missed) < 0.1
 
@@ -146,11 +146,11 @@ def test_final_loss_that_the_model_missed_makes_it_more_careful():
         world.run(0.04)
         world.shape(loss=0.0125, rtt=0.04)
         world.run(0.16)
-    assert sender.scheduler.caution.factor > 1
+    assert sender.scheduler.loss_margin.factor > 1
     assert sender.scheduler.plan.parity_share > before.parity_share
     world.shape(loss=0.05, rtt=0.04)
     world.run(130)
-    assert sender.scheduler.caution.factor == 1
+    assert sender.scheduler.loss_margin.factor == 1
 
 
 def test_a_live_sender_changes_code_between_blocks_and_loses_nothing_to_it():
@@ -173,7 +173,7 @@ def test_a_live_sender_changes_code_between_blocks_and_loses_nothing_to_it():
 def test_parity_is_withdrawn_at_a_bottleneck_and_returns_with_the_capacity(queue):
     world, sender = start(receivers=2, loss=0.0, rtt=0.02)
     state = world.lan.state
-    state.bottleneck, state.queue = 0.95 * INPUT_BITS, to_ticks(queue)
+    state.bottleneck, state.queue = 0.95 * INPUT_BITS, to_micros(queue)
     world.run(4)
     with measured(world) as result:
         world.run(30)
@@ -192,7 +192,7 @@ def test_heavy_loss_on_a_radio_link_is_not_taken_for_congestion(network):
     world, sender = start(receivers=2, rate=200, deadline=0.03, rtt=0.04, **network)
     for _ in range(30):
         world.run(1)
-        assert sender.scheduler.restraint.allowance == float("inf")
+        assert sender.scheduler.congestion.rate_limit == float("inf")
     assert not sender.scheduler.feasible
 
 
@@ -210,7 +210,7 @@ def test_a_longer_route_is_not_taken_for_congestion_for_long():
 def test_a_transfer_slows_to_what_the_path_carries(queue):
     world, _ = start(receivers=2, rate=0, deadline=None, loss=0.02, send={"max_rate": 20e6})
     state = world.lan.state
-    state.bottleneck, state.queue = 5e6, to_ticks(queue)
+    state.bottleneck, state.queue = 5e6, to_micros(queue)
     world.run(4)
     state.counting = True
     world.run(20)

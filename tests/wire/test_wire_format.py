@@ -6,12 +6,12 @@ import pytest
 
 from harqd.codes.field import GF256
 from harqd.codes.rows import Row
-from harqd.native.aead import Seal
-from harqd.native.core import Drop, Letter, Peer, ffi, lib
-from harqd.native.tx import Tx, TxConfig, Volley
+from harqd.native.aead import Aead
+from harqd.native.core import ControlDatagram, Drop, Peer, ffi, lib
+from harqd.native.tx import ParityBurst, Tx, TxConfig
 from harqd.protocol.receiver.receiver import Receiver
 from harqd.protocol.receiver.remote_sender import Beacon
-from harqd.protocol.sender.inline_repair import Riders
+from harqd.protocol.sender.inline_repair import InlineRepair
 from harqd.protocol.sender.sender import Sender
 from harqd.settings.profile import PI_ZERO_W
 from harqd.settings.streams import RecvSettings, SendSettings
@@ -28,13 +28,13 @@ from harqd.wire.frames import (
     Announcement,
     FrameType,
     Identity,
-    Need,
+    Nack,
     Pacing,
     Status,
     Welcome,
     pack_ack,
     pack_frame,
-    pack_needs,
+    pack_nacks,
     pack_report,
     parse_datagram,
 )
@@ -60,19 +60,19 @@ ANNOUNCEMENT = Announcement(
     epoch=3,
     receivers=4,
     stride=6,
-    deadline_ticks=2_000_000,
+    deadline_micros=2_000_000,
     pacing=Pacing(0.0015, 0.02, 0.025, 0.004, 0.0005, 0.003, 0.5, 0.002),
 )
 WELCOME = Welcome(IDENTITY, 0.0125, FAREWELL)
 WHO = Identity(IDENTITY, 1_000_290_000, 0)
 STATUS = Status(JOINED_LATE, 1000, 50, 5, 900, 2, FIRST, 300, 120, 6, 0.00025, 0.003, 0.001, 0.01)
 GOODBYE = STATUS._replace(flags=LEAVING)
-NEEDS = [Need(FIRST, 5, 2, 0), Need(3, 300, 1, 9)]
+NACK = [Nack(FIRST, 5, 2, 0), Nack(3, 300, 1, 9)]
 ACK = Ack(3, 0x0105)
 REPORTS = {
     "hello": Report(1, WHO, True, None, None, []),
     "status": Report(2, WHO, False, STATUS, None, []),
-    "needs": Report(3, WHO, False, None, None, NEEDS),
+    "needs": Report(3, WHO, False, None, None, NACK),
     "ack": Report(4, WHO, False, None, ACK, []),
     "goodbye": Report(5, WHO, False, GOODBYE, None, []),
 }
@@ -109,12 +109,12 @@ def produce_stream():
         tx.offer(datagram, START + 0.002)
     expect(BLOCK, 0.002)
     tx.take_block(START + 0.002)
-    tx.draw(Volley(FIRST, 5, 0, START + 0.003, 0.0002, START + 1), list(ROWS.values()))
+    tx.draw(ParityBurst(FIRST, 5, 0, START + 0.003, 0.0002, START + 1), list(ROWS.values()))
     expect(ROWS, 0.004)
     tx.offer(INPUT[3], START + 0.005)
     expect(["delayed-source"], 0.008)
     tx.offer(INPUT[4], START + 0.009)
-    tx.add_rider(FIRST + 5, Row.mask(1, [0]))
+    tx.add_inline_repair(FIRST + 5, Row.mask(1, [0]))
     expect(["rider"], 0.009)
     tx.close_block()
     tx.policy.tail_beats, tx.policy.ended = 1, True
@@ -128,7 +128,7 @@ def produce_reports():
     frames = {
         "hello": pack_frame(FrameType.HELLO),
         "status": STATUS.pack(),
-        "needs": pack_needs(NEEDS),
+        "needs": pack_nacks(NACK),
         "ack": pack_ack(ACK.top, b"\x05\x01"),
         "goodbye": GOODBYE.pack(),
     }
@@ -139,16 +139,16 @@ def produce_reports():
 
 
 def unseal(datagram):
-    seal, source = Seal(KEY), ffi.new("uint8_t[]", datagram)
+    aead, source = Aead(KEY), ffi.new("uint8_t[]", datagram)
     opened = ffi.new("hq_slice *", (source, len(datagram)))
-    assert lib.hq_seal_open(seal.pointer, opened, ffi.new("uint64_t *")) == lib.HQ_ACCEPTED
+    assert lib.hq_aead_open(aead.pointer, opened, ffi.new("uint64_t *")) == lib.HQ_ACCEPTED
     return bytes(ffi.buffer(opened.bytes, opened.length))
 
 
 def play(datagrams, *, keyed=False):
     """A receiver that has heard them, and what it delivered."""
-    seal = Seal(KEY) if keyed else None
-    receiver = Receiver(RecvSettings(no_feedback=True), now=START, seed=1, seal=seal)
+    aead = Aead(KEY) if keyed else None
+    receiver = Receiver(RecvSettings(no_feedback=True), now=START, seed=1, aead=aead)
     for datagram in datagrams:
         receiver.rx.receive(datagram, PEER, START)
         receiver.advance(START)
@@ -174,11 +174,11 @@ def test_what_another_implementation_sealed_is_opened():
 
 
 def test_what_is_sealed_today_opens_the_same_way():
-    assert unseal(Seal(KEY).close(PLAIN["status"])) == PLAIN["status"]
+    assert unseal(Aead(KEY).seal(PLAIN["status"])) == PLAIN["status"]
 
 
 def test_a_beacon_keeps_its_meaning():
-    beacon = Beacon.parse(Letter(PLAIN["welcome"], START, PEER, 0))
+    beacon = Beacon.parse(ControlDatagram(PLAIN["welcome"], START, PEER, 0))
     assert beacon.session == SESSION
     assert beacon.heartbeat == (1_000_001_000, FIRST, FIRST, 0, 1)
     assert beacon.heartbeat.holds_start and not beacon.heartbeat.ended
@@ -219,7 +219,7 @@ def test_unknown_frames_and_longer_bodies_are_skipped():
             pack_frame(kind, body + b"more" * (kind in growing)) for kind, body in frames
         )
 
-    growing = set(FrameType) - {FrameType.NEEDS, FrameType.ACK}
+    growing = set(FrameType) - {FrameType.NACK, FrameType.ACK}
     receiver, delivered = play(map(extend, recorded_stream()))
     assert delivered == INPUT
     assert not any(receiver.rx.state.dropped)
@@ -243,10 +243,10 @@ class Recorded:
     def __init__(self, monkeypatch, keyed, code):
         monkeypatch.setattr(
             "harqd.protocol.sender.sender.Tx",
-            lambda config, seal: Tx(config._replace(session=SESSION, first_sequence=FIRST), seal),
+            lambda config, aead: Tx(config._replace(session=SESSION, first_sequence=FIRST), aead),
         )
-        settings, seal = SendSettings(deadline=2.0, code=code), Seal(KEY) if keyed else None
-        self.sender = Sender(settings, PI_ZERO_W, now=START, seed=1, seal=seal)
+        settings, aead = SendSettings(deadline=2.0, code=code), Aead(KEY) if keyed else None
+        self.sender = Sender(settings, PI_ZERO_W, now=START, seed=1, aead=aead)
         self._keyed = keyed
         for _ in BLOCK:
             self.sender.tx.offer(b"payload", START + 0.2)
@@ -276,17 +276,17 @@ def test_recorded_reports_move_a_sender(monkeypatch, keyed):
     recorded.answer("status")
     assert not sender.parity["mds", "repair"]
     recorded.answer("needs")
-    assert sender.roster.members[IDENTITY].status == STATUS
+    assert sender.membership.members[IDENTITY].status == STATUS
     assert sender.parity["mds", "repair"]
     recorded.answer("goodbye")
     sender.advance(START + 1)  # a report that asks for nothing waits for the next tick
-    assert not sender.roster.members[IDENTITY].present
+    assert not sender.membership.members[IDENTITY].present
 
 
 @keyed_or_not
 def test_a_recorded_ack_reaches_a_streaming_code(monkeypatch, keyed):
     heard = []
-    monkeypatch.setattr(Riders, "hear", lambda self, report, horizon: heard.append(report))
+    monkeypatch.setattr(InlineRepair, "hear", lambda self, report, horizon: heard.append(report))
     Recorded(monkeypatch, keyed, "selective").answer("ack")
     assert [(report.who.identity, report.ack) for report in heard] == [(IDENTITY, ACK)]
 
@@ -304,7 +304,7 @@ def test_c_expands_rows_as_python_does(span):
         *(Row.seeded(span, seed) for seed in (0, 1, 0x00FF, 0x8000, 0xFFFF)),
         Row.explicit(bytes(range(256 - span, 256))),
     ]
-    tx.draw(Volley(FIRST, 0, 0, START, 0.0, START + 1), rows)
+    tx.draw(ParityBurst(FIRST, 0, 0, START, 0.0, START + 1), rows)
     assert [data[-span:] for data in drain(tx, START)] == [row.coefficients() for row in rows]
 
 

@@ -11,7 +11,7 @@ from harqd.cli.network import NETWORK, SENDER, scenario_of
 from harqd.cli.render import results
 from harqd.errors import SettingsError
 from harqd.native.lan import MIN_SIZE
-from harqd.protocol.events import Notice
+from harqd.protocol.events import Event
 from harqd.settings import kinds
 from harqd.settings.profile import load_profile
 from harqd.settings.setting import Kind, Setting, read_values
@@ -79,7 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
         results.check_plot(arguments.plot)
     outcome = _simulate(scenario)
     if sys.stderr:
-        for warning in _warnings(outcome.notices):
+        for warning in _warnings(outcome.events):
             print(f"harqd sim: {warning}", file=sys.stderr)
     if arguments.json:
         keys = ("missed", "worst", "wire", "feedback_pps", "p99_ms", "corrupt", "blocks_by_code")
@@ -102,11 +102,11 @@ def _scenario(values: Mapping[str, Any]) -> Scenario:
         seed=values["seed"],
         jitter=values["jitter"],
         feedback_loss=values.get("feedback_loss"),
-        clump=values["clump"],
+        input_burst=values["clump"],
         bottleneck=values["bottleneck"] or 0.0,
         queue=values["queue"],
     )
-    if scenario.seconds * scenario.packet_rate < scenario.clump:
+    if scenario.seconds * scenario.packet_rate < scenario.input_burst:
         raise SettingsError("--seconds is too short for any packet to come at this --rate")
     return scenario
 
@@ -120,10 +120,10 @@ def _simulate(scenario: Scenario) -> Outcome:
         return simulate(scenario, lambda share: bar.update(round(100 * share) - bar.n))
 
 
-def _warnings(notices: list[Notice]) -> list[str]:
+def _warnings(events: list[Event]) -> list[str]:
     lines = [
         "; ".join([event, *(f"{key.replace('_', ' ')}: {text}" for key, text in details.items())])
-        for level, event, details in notices
+        for level, event, details in events
         if level in ("warning", "error")
     ]
     distinct = list(dict.fromkeys(lines))

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from harqd.cli.render.results import counted
-from harqd.schedule.model.problem import IPV4_HEADER, Problem
+from harqd.schedule.model.problem import Problem
 from harqd.schedule.plan.advice import Advice
 from harqd.schedule.plan.plan import Plan
 from harqd.settings.units import format_duration, format_rate, format_share
+from harqd.wire.sizes import IPV4_HEADER
 
 Rows = Iterator[tuple[str, str]]
 

@@ -7,9 +7,9 @@ from structlog.typing import FilteringBoundLogger
 from harqd.daemon.io import interfaces, sockets
 from harqd.daemon.io.interfaces import Interface
 from harqd.native.core import Peer
-from harqd.schedule.model.problem import IPV4_HEADER
 from harqd.settings.streams import RecvSettings, SendSettings
-from harqd.wire.layout import DEFAULT_MTU, IPV6_HEADER, Route
+from harqd.wire.layout import DEFAULT_MTU, Route
+from harqd.wire.sizes import IPV4_HEADER, IPV6_HEADER
 
 _SMALLEST_MTU = 576
 

@@ -14,9 +14,9 @@ import structlog
 import trio
 from structlog.typing import FilteringBoundLogger
 
-from harqd.native.aead import Seal
+from harqd.native.aead import Aead
 from harqd.native.pump import clock
-from harqd.protocol.events import Notices
+from harqd.protocol.events import EventQueue
 from harqd.settings.keys import read_key
 from harqd.settings.streams import StreamSettings
 
@@ -39,7 +39,7 @@ class Stream(ABC):
         self.alive_at = clock()
         """When the data path last came round, on `harqd.native.pump.clock`."""
         self.exit_status = 0
-        self._seal = Seal(read_key(settings.key_file)) if settings.key_file else None
+        self._aead = Aead(read_key(settings.key_file)) if settings.key_file else None
         self._resources = ExitStack()
         self._wake = -1
         self._stopping = self._aborting = False
@@ -95,9 +95,9 @@ class Stream(ABC):
         poller.poll(1e3 * seconds)
         self.alive_at = clock()
 
-    def _log_notices(self, notices: Notices) -> None:
-        while notices:
-            level, event, details = notices.popleft()
+    def _log_events(self, events: EventQueue) -> None:
+        while events:
+            level, event, details = events.popleft()
             getattr(self.log, level)(event, **details)
 
     @abstractmethod

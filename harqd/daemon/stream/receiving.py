@@ -10,7 +10,7 @@ from harqd.daemon.io import sockets
 from harqd.daemon.io.links import RecvLink
 from harqd.daemon.io.outputs import Output, open_output
 from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_seed
-from harqd.daemon.telemetry.drops import Troubles
+from harqd.daemon.telemetry.drops import DropLogger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import MICROSECOND, Drop, to_alarm
 from harqd.native.pump import Port, PortKind, RecvPump, clock
@@ -49,13 +49,13 @@ class RecvStream(Stream):
             now=self.began,
             seed=random_seed(),
             multiply_time=measure_profile().multiply_time,
-            seal=self._seal,
+            aead=self._aead,
         )
         self._messages = messages
         self._ends_with_input = ends_with_input
         self._pump = RecvPump(self.receiver.rx)
         self._outputs: list[tuple[Output, Port]] = []
-        self._troubles = Troubles(self.receiver.rx.state.dropped, self.log)
+        self._drop_logger = DropLogger(self.receiver.rx.state.dropped, self.log)
         self._silent = self._gone_live = False
         self._listening_since = self.began
 
@@ -94,7 +94,7 @@ class RecvStream(Stream):
             whole = receiver.phase is Phase.FINISHED and not receiver.failure
             receiver.leave(clock())
             self._send_reports()
-            self._troubles.review()
+            self._drop_logger.review()
         if not whole:
             self._flush(clock() + (math.inf if receiver.input_ended else _LAST_FLUSH))
         if receiver.failure:
@@ -109,8 +109,8 @@ class RecvStream(Stream):
             receiver.advance(now)
             if receiver.outbox:
                 self._send_reports()
-            if receiver.notices:
-                self._log_notices(receiver.notices)
+            if receiver.events:
+                self._log_events(receiver.events)
             if not self._gone_live and receiver.sender:
                 receiver.outputs_pending = any(port.backlog for port in ports)
                 self._watch_transfer(now)
@@ -119,7 +119,7 @@ class RecvStream(Stream):
             if now >= housekeeping_at:
                 self._refresh_link()
                 housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
-                self._troubles.review()
+                self._drop_logger.review()
                 self._check_outputs()
                 self._check_silence(now)
                 self._gone_live &= receiver.live

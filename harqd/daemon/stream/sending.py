@@ -9,7 +9,7 @@ from structlog.typing import FilteringBoundLogger
 from harqd.daemon.io.inputs import Input, open_input
 from harqd.daemon.io.links import SendLink
 from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_seed
-from harqd.daemon.telemetry.drops import Troubles
+from harqd.daemon.telemetry.drops import DropLogger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import Drop
 from harqd.native.pump import PortKind, SendPorts, SendPump, clock
@@ -63,7 +63,7 @@ class SendStream(Stream):
             now=self._began,
             seed=random_seed(),
             route=route,
-            seal=self._seal,
+            aead=self._aead,
         )
         if settings.deadline is None:
             rate = format_rate(settings.max_rate) if settings.max_rate else "none"
@@ -77,12 +77,12 @@ class SendStream(Stream):
             self.exit_status = EXIT_INCOMPLETE
             cause = "it was interrupted" if self._stopping else "a receiver did not get all of it"
             self.log.error("the transfer is incomplete", cause=cause)
-        elif settings.deadline is None and not sender.audience.completed:
+        elif settings.deadline is None and not sender.feedback.completed:
             self.log.warning("no receiver confirmed the transfer; --wait-for waits for them")
 
     def _pump(self, sender: Sender) -> None:
         pump = SendPump(sender.tx)
-        ports, troubles = pump.ports, Troubles(sender.tx.state.dropped, self.log)
+        ports, drop_logger = pump.ports, DropLogger(sender.tx.state.dropped, self.log)
         ports.wake, ports.network = self._wake, self._link.fd
         ports.input.kind = self._input.kind
         ports.input_waits = self.settings.deadline is None or self._input.size is not None
@@ -99,16 +99,16 @@ class SendStream(Stream):
                 sender.end_input(now)
             else:
                 sender.advance(now)
-            if sender.notices:
-                self._log_notices(sender.notices)
+            if sender.events:
+                self._log_events(sender.events)
             if now >= housekeeping_at:
                 if self._link.refresh():
                     pump.set_destinations(self._link.destinations)
                     ports.network_error = 0
                 housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
-                troubles.review()
+                drop_logger.review()
                 self._explain_refusal(ports, sender)
-        troubles.review()
+        drop_logger.review()
         self._explain_refusal(ports, sender)
         if ports.input.error:
             raise Failure(f"cannot read {self._input.name}: {os.strerror(ports.input.error)}")
@@ -148,8 +148,8 @@ class SendStream(Stream):
         if dropped := state.offered - state.sources:
             summary["unsent"] = dropped
         if self.settings.deadline is not None:
-            return summary | {"receivers": len(sender.roster)}
+            return summary | {"receivers": len(sender.membership)}
         return summary | {
-            "confirmed": sender.audience.completed,
-            "gave_up_on": len(sender.audience.abandoned),
+            "confirmed": sender.feedback.completed,
+            "gave_up_on": len(sender.feedback.abandoned),
         }

@@ -15,7 +15,7 @@ class State(StrEnum):
     FAILED = auto()
 
 
-class Standing(NamedTuple):
+class StreamSnapshot(NamedTuple):
     name: str
     state: State
     settings: SendSettings | RecvSettings

@@ -22,7 +22,7 @@ _EXPLANATIONS = {
 }
 
 
-class Troubles:
+class DropLogger:
     def __init__(self, dropped: Sequence[int], log: FilteringBoundLogger) -> None:
         self._dropped = dropped
         self._log = log

@@ -12,7 +12,7 @@ import structlog
 import trio
 
 from harqd.daemon.io import sockets
-from harqd.daemon.stream.snapshot import Standing
+from harqd.daemon.stream.snapshot import StreamSnapshot
 from harqd.errors import Failure
 from harqd.settings.streams import Address
 
@@ -23,8 +23,10 @@ _CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 class Exporter:
-    def __init__(self, address: Address | None, standings: Callable[[], list[Standing]]) -> None:
-        self._standings = standings
+    def __init__(
+        self, address: Address | None, snapshots: Callable[[], list[StreamSnapshot]]
+    ) -> None:
+        self._snapshots = snapshots
         self._address: Address | None = None
         self._listener: trio.socket.SocketType | None = None
         self._opened = trio.Event()
@@ -58,7 +60,7 @@ class Exporter:
         from harqd.daemon.telemetry.metrics import Metrics  # imported late: it is slow to load
 
         self._listener, self._address = _bind(address), address
-        self._metrics = Metrics(self._standings)
+        self._metrics = Metrics(self._snapshots)
         self._opened.set()
         structlog.get_logger().info("serving metrics", url=f"http://{address}/metrics")
 

@@ -20,7 +20,7 @@ from harqd.errors import printable
 FIRST_COUNT_AFTER = 10.0
 LONGEST_COUNT_INTERVAL = 300.0
 MOST_TRACKED_EVENTS = 1024
-NEWS_BEFORE_COUNTING = 20
+LINES_BEFORE_COUNTING = 20
 """Lines of one `info` event that pass first, since three receivers joining is not a flood."""
 
 _SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug": 7}
@@ -85,7 +85,7 @@ class RepeatFolder:
             oldest = self._tracked.pop(next(iter(self._tracked)))
             if oldest.count:
                 self._emit_count(oldest, now)
-        free_lines = NEWS_BEFORE_COUNTING if event["level"] == "info" else 1
+        free_lines = LINES_BEFORE_COUNTING if event["level"] == "info" else 1
         self._tracked[key] = _Repeats(event, free_lines, now + FIRST_COUNT_AFTER)
         return self._tracked[key]
 

@@ -17,7 +17,7 @@ from prometheus_client.metrics_core import Metric
 from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.daemon.stream.receiving import RecvStream
 from harqd.daemon.stream.sending import SendStream
-from harqd.daemon.stream.snapshot import Standing, State
+from harqd.daemon.stream.snapshot import State, StreamSnapshot
 from harqd.native.core import MICROSECOND, Drop
 from harqd.native.pump import clock
 from harqd.native.rx import DELAY_LIMITS
@@ -128,8 +128,8 @@ def _sender_group(sender: Sender | None) -> Iterator[_Reading]:
     yield _Reading("rtt_seconds", max(round_trips, default=0))
     yield _Reading("channel_loss_ratio", heard.group.loss if heard else 0)
     yield _Reading("worst_channel_loss_ratio", max(losses, default=0))
-    yield _Reading("reported_loss_ratio", heard.caution.recent.share if heard else 0)
-    yield _Reading("congested", heard.restraint.congested if heard else 0)
+    yield _Reading("reported_loss_ratio", heard.loss_margin.recent.share if heard else 0)
+    yield _Reading("congested", heard.congestion.congested if heard else 0)
 
 
 def _sender_plan(settings: SendSettings, sender: Sender | None) -> Iterator[_Reading]:
@@ -162,8 +162,8 @@ def _receiver(stream: RecvStream | None) -> Iterator[_Reading]:
     yield _Reading(_HISTOGRAM, totals[-1], suffix="_count")
     yield _Reading(_HISTOGRAM, _counter(state, "delay_sum") * MICROSECOND, suffix="_sum")
 
-    contact = stream.receiver.sender if stream else None
-    deadline = contact.beacon.announcement.deadline_ticks * MICROSECOND if contact else 0
+    remote = stream.receiver.sender if stream else None
+    deadline = remote.beacon.announcement.deadline_micros * MICROSECOND if remote else 0
     yield _Reading("deadline_seconds", deadline)
     heard_at = max(_counter(state, "heard_at") * MICROSECOND, stream.began) if stream else clock()
     yield _Reading("silence_seconds", max(0.0, clock() - heard_at))
@@ -191,8 +191,8 @@ class _RecentLoss:
 
 
 class Metrics:
-    def __init__(self, standings: Callable[[], list[Standing]]) -> None:
-        self._standings = standings
+    def __init__(self, snapshots: Callable[[], list[StreamSnapshot]]) -> None:
+        self._snapshots = snapshots
         self._losses: WeakKeyDictionary[RecvStream, _RecentLoss] = WeakKeyDictionary()
 
     def render(self) -> bytes:
@@ -200,21 +200,21 @@ class Metrics:
 
     def collect(self) -> Iterable[Metric]:
         families = {name: _family(name) for name in HELP}
-        for standing in self._standings():
-            for name, value, labels, suffix in self._read(standing):
-                labels = {"stream": standing.name, **labels}
+        for snapshot in self._snapshots():
+            for name, value, labels, suffix in self._read(snapshot):
+                labels = {"stream": snapshot.name, **labels}
                 families[name].add_sample(f"harqd_{name}{suffix}", labels, float(value))
         return [family for family in families.values() if family.samples]
 
-    def _read(self, standing: Standing) -> Iterator[_Reading]:
-        settings, stream = standing.settings, standing.stream
+    def _read(self, snapshot: StreamSnapshot) -> Iterator[_Reading]:
+        settings, stream = snapshot.settings, snapshot.stream
         role = "send" if isinstance(settings, SendSettings) else "recv"
         for state in State:
-            yield _Reading("stream_state", state is standing.state, {"role": role, "state": state})
+            yield _Reading("stream_state", state is snapshot.state, {"role": role, "state": state})
         if isinstance(settings, SendSettings):
             sender = stream.sender if isinstance(stream, SendStream) else None
             yield from _sender_traffic(settings, sender)
-            yield from _sender_group(sender if standing.state is State.RUNNING else None)
+            yield from _sender_group(sender if snapshot.state is State.RUNNING else None)
             yield from _sender_plan(settings, sender)
         elif isinstance(stream, RecvStream):
             yield from _receiver(stream)

@@ -8,9 +8,9 @@ early whatever the group's size; and the needier a receiver is, the sooner it as
 import math
 from random import Random
 
-from harqd.native.core import to_ticks
+from harqd.native.core import to_micros
 from harqd.native.rx import Rx
-from harqd.wire.frames import MAX_NEEDS, Announcement, Need
+from harqd.wire.frames import MAX_NACKS, Announcement, Nack
 
 _PATIENT_AFTER = 8
 """Unanswered requests for one block, after which each waits twice as long as the last."""
@@ -24,28 +24,28 @@ def backoff(random: Random, window: float, receivers: int, equations: int) -> fl
     return window * share * (0.6 + 0.4 / equations)
 
 
-def due_needs(
+def due_nacks(
     rx: Rx, announcement: Announcement, rtt: float, random: Random, now: float
-) -> list[Need]:
+) -> list[Nack]:
     """Takes what is to be asked for now, and sets when each block is next looked at."""
-    pacing, ticks = announcement.pacing, to_ticks(now)
+    pacing, micros = announcement.pacing, to_micros(now)
     spaced_copies = max(announcement.copies, 1) if pacing.copy_gap else 1
     steps = spaced_copies + bool(pacing.backoff)
-    needs: list[Need] = []
-    while len(needs) < MAX_NEEDS and (need := rx.next_need(ticks)):
-        attempts, step = divmod(need.rounds, steps)
-        need.rounds += 1
-        if ticks + to_ticks(rtt) > need.expiry:
-            need.due = to_ticks(math.inf)
+    nacks: list[Nack] = []
+    while len(nacks) < MAX_NACKS and (nack := rx.next_nack(micros)):
+        attempts, step = divmod(nack.rounds, steps)
+        nack.rounds += 1
+        if micros + to_micros(rtt) > nack.expiry:
+            nack.due = to_micros(math.inf)
             continue
         if pacing.backoff and not step:
-            wait = backoff(random, pacing.backoff, announcement.receivers, need.need)
+            wait = backoff(random, pacing.backoff, announcement.receivers, nack.need)
         else:
-            needs.append(Need(need.first, need.count, need.need, need.seen))
+            nacks.append(Nack(nack.first, nack.count, nack.need, nack.seen))
             wait = pacing.copy_gap
             if step == steps - 1:
                 retry = max(pacing.retry, _SHORTEST_RETRY)
                 slower = retry * 2 ** min(max(0, attempts - _PATIENT_AFTER), 10)
                 wait = max(retry, min(slower, _LONGEST_RETRY)) - (spaced_copies - 1) * wait / 2
-        need.due = ticks + max(1, to_ticks(wait))
-    return needs
+        nack.due = micros + max(1, to_micros(wait))
+    return nacks

@@ -8,12 +8,12 @@ import math
 from enum import Enum, auto
 from random import Random
 
-from harqd.native.aead import OVERHEAD, Seal
-from harqd.native.core import MICROSECOND, Drop, Peer, to_alarm, to_ticks
+from harqd.native.aead import OVERHEAD, Aead
+from harqd.native.core import MICROSECOND, Drop, Peer, to_alarm, to_micros
 from harqd.native.rx import Rx, RxStream
-from harqd.protocol.events import Notices
-from harqd.protocol.receiver.candidates import MAX_RIVALS, TAKEOVER_SILENCE, Rivals
-from harqd.protocol.receiver.remote_sender import Beacon, Contact
+from harqd.protocol.events import EventQueue
+from harqd.protocol.receiver.candidates import MAX_CANDIDATES, TAKEOVER_SILENCE, SenderCandidates
+from harqd.protocol.receiver.remote_sender import Beacon, RemoteSender
 from harqd.protocol.receiver.reporter import Reporter
 from harqd.settings.streams import RecvSettings
 from harqd.wire.frames import (
@@ -54,28 +54,28 @@ class Receiver:
         now: float,
         seed: int,
         multiply_time: float = 0.0,
-        seal: Seal | None = None,
+        aead: Aead | None = None,
     ) -> None:
         self._random = Random(seed)
-        self.rx = Rx(settings, self._random.getrandbits(64), seal)
-        self.notices = Notices()
+        self.rx = Rx(settings, self._random.getrandbits(64), aead)
+        self.events = EventQueue()
         self.outbox: list[tuple[bytes, Peer]] = []
         self.phase = Phase.LISTENING
         self.failure: str | None = None
         """Why a transfer is incomplete."""
-        self.sender: Contact | None = None
+        self.sender: RemoteSender | None = None
         self.outputs_pending = False
         """Set by the driver while an output holds delivery up."""
 
-        self._seal = seal
+        self._aead = aead
         self._reports = not settings.no_feedback
         self._multiply_time = multiply_time
-        self._rivals = Rivals(
+        self._candidates = SenderCandidates(
             self.rx.state,
-            self.notices,
+            self.events,
             self._random,
-            keyed=bool(seal),
-            challenge=self._challenge if seal and self._reports else None,
+            keyed=bool(aead),
+            challenge=self._challenge if aead and self._reports else None,
         )
         self._reporter: Reporter | None = None
         self._resume_at: dict[int, int] = {}
@@ -116,11 +116,11 @@ class Receiver:
 
     def advance(self, now: float) -> None:
         rx = self.rx
-        self._read_letters(now)
-        if successor := self._rivals.take_successor(self._vacant_at(), now):
+        self._read_beacons(now)
+        if successor := self._candidates.take_successor(self._vacant_at(), now):
             self._follow(successor, now)
-            self._read_letters(now)
-        alarm = min(self._rivals.alarm, now + TICK)
+            self._read_beacons(now)
+        alarm = min(self._candidates.alarm, now + TICK)
         if self.sender and not self.live:
             self._watch_transfer(self.sender, now)
         if self.sender and self._reporter and self.phase is not Phase.FINISHED:
@@ -135,10 +135,10 @@ class Receiver:
     def _silence(self, now: float) -> float:
         return now - self.rx.state.heard_at * MICROSECOND
 
-    def _read_letters(self, now: float) -> None:
-        while self.rx.state.letters:
+    def _read_beacons(self, now: float) -> None:
+        while self.rx.state.controls:
             try:
-                beacon = Beacon.parse(self.rx.take_letter())
+                beacon = Beacon.parse(self.rx.take_control())
             except Malformed:
                 self.rx.state.dropped[Drop.MALFORMED] += 1
                 continue
@@ -146,7 +146,7 @@ class Receiver:
                 self.sender.hear(beacon)
                 self._obey(self.sender)
             else:
-                self._rivals.hear(beacon, now)
+                self._candidates.hear(beacon, now)
 
     def _vacant_at(self) -> float:
         """When another sender may be followed."""
@@ -159,11 +159,11 @@ class Receiver:
             return math.inf  # another's bytes must not be added to what has been written
         return state.heard_at * MICROSECOND + TAKEOVER_SILENCE
 
-    def _challenge(self, rival: Contact, now: float) -> None:
-        self._send(rival, rival.hello(now, self._random), now)
+    def _challenge(self, candidate: RemoteSender, now: float) -> None:
+        self._send(candidate, candidate.hello(now, self._random), now)
 
-    def _follow(self, contact: Contact, now: float) -> None:
-        rx, beacon = self.rx, contact.beacon
+    def _follow(self, remote: RemoteSender, now: float) -> None:
+        rx, beacon = self.rx, remote.beacon
         heartbeat, announcement = beacon.heartbeat, beacon.announcement
         base, first = heartbeat.next - heartbeat.open, heartbeat.next
         if heartbeat.holds_start and beacon.session not in self._resume_at:
@@ -176,43 +176,43 @@ class Receiver:
             base=base & 0xFFFFFFFF,
             first=first,
             max_piece=announcement.max_piece,
-            deadline_ticks=announcement.deadline_ticks,
-            identity=contact.identity,
-            nonce=beacon.letter.nonce,
+            deadline_micros=announcement.deadline_micros,
+            identity=remote.identity,
+            nonce=beacon.control.nonce,
         )
-        if not rx.follow(stream, beacon.letter):
+        if not rx.follow(stream, beacon.control):
             rx.state.dropped[Drop.MALFORMED] += 1
             return
         if leaving:
             self._resume_at[leaving[0]] = leaving[1]
-            if len(self._resume_at) > 8 * MAX_RIVALS:
+            if len(self._resume_at) > 8 * MAX_CANDIDATES:
                 del self._resume_at[next(iter(self._resume_at))]
-        self.sender, self.phase = contact, Phase.RECEIVING
-        self._live, self._delivered_before = bool(stream.deadline_ticks), rx.state.delivered
+        self.sender, self.phase = remote, Phase.RECEIVING
+        self._live, self._delivered_before = bool(stream.deadline_micros), rx.state.delivered
         self.failure = self._stuck = None
         if self._reports:
-            self._reporter = Reporter(rx, contact, self._random, self._multiply_time, now)
-        self._obey(contact)
-        self.notices.add("info", "following a sender", sender=str(beacon.letter.peer))
+            self._reporter = Reporter(rx, remote, self._random, self._multiply_time, now)
+        self._obey(remote)
+        self.events.add("info", "following a sender", sender=str(beacon.control.peer))
         if not self.live and not heartbeat.holds_start:
             if self._reporter:
                 self._reporter.flags = JOINED_LATE
             self.failure = "it had begun before this receiver joined"
-            self.notices.add("warning", "the transfer has already begun, so its start is missing")
+            self.events.add("warning", "the transfer has already begun, so its start is missing")
 
-    def _obey(self, sender: Contact) -> None:
+    def _obey(self, sender: RemoteSender) -> None:
         announcement, policy = sender.beacon.announcement, self.rx.policy
         pacing, per_packet = announcement.pacing, bool(announcement.flags & PER_PACKET)
-        policy.one_way = to_ticks(sender.likely_rtt / 2)
-        policy.guard = to_ticks(pacing.guard)
-        policy.settle = to_ticks(pacing.settle)
+        policy.one_way = to_micros(sender.likely_rtt / 2)
+        policy.guard = to_micros(pacing.guard)
+        policy.settle = to_micros(pacing.settle)
         policy.asks = self._reports and not per_packet and bool(announcement.flags & ASKS)
         policy.per_packet = per_packet
         policy.stride = announcement.stride if self._reports else 0
         policy.block_limit = announcement.block_limit
-        policy.period = 0 if per_packet else to_ticks(pacing.period)
+        policy.period = 0 if per_packet else to_micros(pacing.period)
 
-    def _watch_transfer(self, sender: Contact, now: float) -> None:
+    def _watch_transfer(self, sender: RemoteSender, now: float) -> None:
         state, silence = self.rx.state, self._silence(now)
         if self.phase is Phase.LINGERING:
             patience = _LINGER_IN_SILENCE if sender.proof else TAKEOVER_SILENCE
@@ -243,16 +243,16 @@ class Receiver:
             self._stuck = (state.release, now)
         return now - self._stuck[1] > _STRAGGLING
 
-    def _send(self, contact: Contact, frames: bytes, now: float, copies: int = 1) -> None:
-        if contact is self.sender:
+    def _send(self, remote: RemoteSender, frames: bytes, now: float, copies: int = 1) -> None:
+        if remote is self.sender:
             state = self.rx.state
-            peer, heard, clock = self.rx.peer, state.peer_bytes, to_ticks(now) - state.link.offset
+            peer, heard, clock = self.rx.peer, state.peer_bytes, to_micros(now) - state.link.offset
         else:
-            peer, heard = contact.beacon.letter.peer, contact.bytes_heard
-            clock = contact.clock_by_beacon(now)
+            peer, heard = remote.beacon.control.peer, remote.bytes_heard
+            clock = remote.clock_by_beacon(now)
         for _ in range(copies):
-            report = contact.compose(frames, clock)
-            if contact.may_send(peer, len(report) + (OVERHEAD if self._seal else 0), heard):
-                self.outbox.append((self._seal.close(report) if self._seal else report, peer))
+            report = remote.compose(frames, clock)
+            if remote.may_send(peer, len(report) + (OVERHEAD if self._aead else 0), heard):
+                self.outbox.append((self._aead.seal(report) if self._aead else report, peer))
             else:
-                contact.number -= 1
+                remote.number -= 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple
 
-from harqd.native.core import Letter, Peer, to_ticks
+from harqd.native.core import ControlDatagram, Peer, to_micros
 from harqd.wire.frames import (
     FAREWELL,
     STOPPED,
@@ -20,27 +20,27 @@ from harqd.wire.frames import (
     parse_datagram,
 )
 
-_MAX_DEADLINE_TICKS = 60_000_000
+_MAX_DEADLINE_MICROS = 60_000_000
 _HELLO_WINDOW = 0.04
 
 
 class Beacon(NamedTuple):
-    letter: Letter
+    control: ControlDatagram
     session: int
     heartbeat: Heartbeat
     announcement: Announcement
     welcomes: list[Welcome]
 
     @classmethod
-    def parse(cls, letter: Letter) -> "Beacon":
-        session, _, listed = parse_datagram(letter.data)
+    def parse(cls, control: ControlDatagram) -> "Beacon":
+        session, _, listed = parse_datagram(control.data)
         frames = dict(listed)
         announcement = Announcement.unpack(frames.get(FrameType.ANNOUNCE, b""))
-        if announcement.deadline_ticks > _MAX_DEADLINE_TICKS:
+        if announcement.deadline_micros > _MAX_DEADLINE_MICROS:
             raise Malformed
         heartbeat = Heartbeat.unpack(frames.get(FrameType.HEARTBEAT, b""))
         welcomes = [Welcome.unpack(body) for kind, body in listed if kind == FrameType.WELCOME]
-        return cls(letter, session, heartbeat, announcement, welcomes)
+        return cls(control, session, heartbeat, announcement, welcomes)
 
     @property
     def is_last_word(self) -> bool:
@@ -50,7 +50,7 @@ class Beacon(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Contact:
+class RemoteSender:
     identity: int
     """Drawn afresh for each sender, so that its echo proves the sender to be live."""
     beacon: Beacon
@@ -63,7 +63,7 @@ class Contact:
     bytes_heard: int = 0
     bytes_sent: int = 0
     credited: Peer | None = None
-    noticed: bool = False
+    warned_of: bool = False
 
     @property
     def likely_rtt(self) -> float:
@@ -97,7 +97,7 @@ class Contact:
 
     def may_send(self, peer: Peer, length: int, bytes_heard: int) -> bool:
         """An address that has not answered is never sent more than came from it."""
-        if self.proof and self.proof.letter.peer == peer:
+        if self.proof and self.proof.control.peer == peer:
             return True
         if peer != self.credited:
             self.credited, self.bytes_sent = peer, 0
@@ -112,4 +112,4 @@ class Contact:
         return pack_report(self.beacon.session, self.number, who.pack() + frames)
 
     def clock_by_beacon(self, now: float) -> int:
-        return self.beacon.heartbeat.stamp + to_ticks(now - self.beacon.letter.arrived)
+        return self.beacon.heartbeat.stamp + to_micros(now - self.beacon.control.arrived)

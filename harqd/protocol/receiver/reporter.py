@@ -3,11 +3,11 @@
 import math
 from random import Random
 
-from harqd.native.core import MICROSECOND, to_seconds, to_ticks
+from harqd.native.core import MICROSECOND, to_micros, to_seconds
 from harqd.native.rx import Rx
-from harqd.protocol.receiver.nacks import due_needs
-from harqd.protocol.receiver.remote_sender import Contact
-from harqd.wire.frames import DONE, FrameType, Status, pack_ack, pack_frame, pack_needs, wrapped
+from harqd.protocol.receiver.nacks import due_nacks
+from harqd.protocol.receiver.remote_sender import RemoteSender
+from harqd.wire.frames import DONE, FrameType, Status, pack_ack, pack_frame, pack_nacks, wrapped
 
 _MAX_COPIES = 4
 _SHORTEST_STATUS_INTERVAL = 0.02
@@ -17,7 +17,7 @@ _SMALL_GROUP_INTERVAL = 0.11
 
 class Reporter:
     def __init__(
-        self, rx: Rx, sender: Contact, random: Random, multiply_time: float, now: float
+        self, rx: Rx, sender: RemoteSender, random: Random, multiply_time: float, now: float
     ) -> None:
         self.flags = 0
         self._rx = rx
@@ -58,9 +58,9 @@ class Reporter:
         if rx.policy.per_packet:
             frames = self._ack(now)
         elif rx.policy.asks and (
-            needs := due_needs(rx, announcement, sender.likely_rtt, self._random, now)
+            nacks := due_nacks(rx, announcement, sender.likely_rtt, self._random, now)
         ):
-            frames = pack_needs(needs)
+            frames = pack_nacks(nacks)
             if not announcement.pacing.copy_gap:
                 copies = max(1, min(announcement.copies, _MAX_COPIES))
         if now >= sender.hello_at(keyed=False):
@@ -80,7 +80,7 @@ class Reporter:
         if state.top != self._acked_top:
             self._acked_top = state.top
             self._overdue_at = now + 1.25 * period
-            self._overdue_until = now + announcement.deadline_ticks * MICROSECOND
+            self._overdue_until = now + announcement.deadline_micros * MICROSECOND
         elif now >= self._overdue_at:
             self._overdue_at = max(self._overdue_at + period, now + period / 2)
         else:
@@ -108,7 +108,7 @@ class Reporter:
             reordering=link.reordering * MICROSECOND,
             rtt=self._sender.rtt,
         )
-        link.least_delay, link.most_delay = to_ticks(math.inf), 0
+        link.least_delay, link.most_delay = to_micros(math.inf), 0
         self._status_from, self._status_phase = now, 0.8 + 0.4 * self._random.random()
         self._status_release = state.release
         return status.pack()

@@ -1,6 +1,6 @@
 """What a sender tells its receivers about how to behave."""
 
-from harqd.native.core import MEMORY_CAP, to_ticks
+from harqd.native.core import MEMORY_CAP, to_micros
 from harqd.native.tx import Tx
 from harqd.schedule.model import timing
 from harqd.schedule.scheduler import Scheduler
@@ -29,8 +29,8 @@ def announcement(
     problem, scheme = plan.problem, plan.scheme
     traffic, network, goal = problem
     backoff = timing.backoff_window(receivers, network.rtt)
-    gap = timing.volley_gap(problem, scheme.parity, scheme.spread)
-    steady = config.live and traffic.clump == 1 and not plan.code.progressive
+    gap = timing.parity_gap(problem, scheme.parity, scheme.spread)
+    steady = config.live and traffic.input_burst == 1 and not plan.code.progressive
     flags = STOPPED if stopped else 0
     if config.per_packet:
         flags |= PER_PACKET
@@ -44,7 +44,7 @@ def announcement(
         epoch=epoch,
         receivers=receivers,
         stride=0 if config.live or receivers > _PROMPT_GROUP else tx.policy.window // 8,
-        deadline_ticks=to_ticks(goal.deadline or 0.0),
+        deadline_micros=to_micros(goal.deadline or 0.0),
         pacing=Pacing(
             guard=timing.guard(goal.deadline or 0.0),
             rtt=network.rtt,

@@ -11,16 +11,16 @@ from itertools import chain, islice
 from harqd.codes.base import BlockCode
 from harqd.codes.mds import MDS
 from harqd.codes.rows import Row
-from harqd.native.core import MICROSECOND, to_ticks
-from harqd.native.tx import ClosedBlock, Tx, Volley
-from harqd.protocol.sender.overhead import Allowance
+from harqd.native.core import MICROSECOND, to_micros
+from harqd.native.tx import ClosedBlock, ParityBurst, Tx
+from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.schedule.model import timing
 from harqd.schedule.plan.plan import Plan, round_size
 from harqd.schedule.scheduler import Scheduler
-from harqd.wire.frames import Need, wrapped
+from harqd.wire.frames import Nack, wrapped
 from harqd.wire.report import Report
 
-_MAX_VOLLEY = 512
+_MAX_BURST = 512
 
 
 @lru_cache(maxsize=32)
@@ -45,7 +45,7 @@ class Block:
     """How much later than planned its latest parity left, since coding it took time."""
     rounds: int = 0
     round_began: float = -math.inf
-    departures: deque[float] = field(default_factory=lambda: deque(maxlen=2 * _MAX_VOLLEY))
+    departures: deque[float] = field(default_factory=lambda: deque(maxlen=2 * _MAX_BURST))
     """When the latest of its parity left, or will."""
 
     def rows(self, count: int) -> Sequence[Row]:
@@ -74,13 +74,13 @@ class _Progress:
 
 
 class Blocks:
-    def __init__(self, tx: Tx, scheduler: Scheduler, allowance: Allowance) -> None:
+    def __init__(self, tx: Tx, scheduler: Scheduler, limiter: OverheadLimiter) -> None:
         self.by_code: Counter[str] = Counter()
         self.parity: Counter[tuple[str, str]] = Counter()
         """By code and reason."""
         self._tx = tx
         self._scheduler = scheduler
-        self._allowance = allowance
+        self._limiter = limiter
         self._held: list[Block] = []
         self._next = tx.config.first_sequence
         self._wanted: dict[int, tuple[Block, int]] = {}
@@ -97,18 +97,18 @@ class Blocks:
         traffic, deadline = plan.problem.traffic, plan.problem.goal.deadline
         k, collect = plan.scheme.k, plan.budget.collect
         if deadline is None:
-            policy.block_time = to_ticks(1.5 * collect + 0.02)
+            policy.block_time = to_micros(1.5 * collect + 0.02)
         else:
             spare = max(0.0, deadline - plan.budget.total)
-            policy.block_time = to_ticks(
+            policy.block_time = to_micros(
                 collect + min(spare, traffic.spacing / 2) + timing.REACTION / 2
             )
-        uneven = traffic.clump > 1 and plan.code is MDS and k > traffic.clump / 2
+        uneven = traffic.input_burst > 1 and plan.code is MDS and k > traffic.input_burst / 2
         policy.block_limit = (
             min(4 * k, max(k, round(200 / (1 + plan.parity_share)))) if uneven else k
         )
         policy.tail_beats = plan.beats
-        policy.tail_gap = to_ticks(max(timing.tail_gap(plan.problem), plan.scheme.spread))
+        policy.tail_gap = to_micros(max(timing.tail_gap(plan.problem), plan.scheme.spread))
         self._progress = None
         if plan.code.progressive:
             reservoir = plan.code.reservoir(k, plan.expected_parity)
@@ -143,8 +143,8 @@ class Blocks:
         rows = []
         while progress.proactive and progress.proactive[0].span <= self._tx.state.open_count:
             rows.append(progress.proactive.popleft())
-        del rows[self._allowance.take(len(rows), self._tx.state.open_longest, now) :]
-        drawn = self._tx.draw(Volley(self._next, 0, 0, now, 0.0, math.inf), rows)
+        del rows[self._limiter.take(len(rows), self._tx.state.open_longest, now) :]
+        drawn = self._tx.draw(ParityBurst(self._next, 0, 0, now, 0.0, math.inf), rows)
         self.parity[progress.plan.code.name, "proactive"] += drawn
         self._set_mark()
 
@@ -181,7 +181,7 @@ class Blocks:
             self.adopt_plan()
 
     def _grant(self, block: Block, packets: int, now: float) -> int:
-        return self._allowance.take(min(packets, _MAX_VOLLEY), block.longest, now)
+        return self._limiter.take(min(packets, _MAX_BURST), block.longest, now)
 
     def _send(
         self, block: Block, rows: Sequence[Row], start: float, spread: float, reason: str
@@ -189,14 +189,14 @@ class Blocks:
         if not rows:
             return
         problem = self._scheduler.plan.problem
-        gap = timing.volley_gap(problem, len(rows), spread)
+        gap = timing.parity_gap(problem, len(rows), spread)
         expiry = block.last_offered + (problem.goal.deadline or math.inf)
         drawn = self._tx.draw(
-            Volley(block.first, block.k, block.sent & 0xFFFF, start, gap, expiry), rows
+            ParityBurst(block.first, block.k, block.sent & 0xFFFF, start, gap, expiry), rows
         )
         if problem.goal.max_rate < math.inf:
             start = max(start, self._queue_empties)
-            self._queue_empties = start + drawn * timing.volley_gap(problem, 1, 0.0)
+            self._queue_empties = start + drawn * timing.parity_gap(problem, 1, 0.0)
         if problem.goal.max_rate == math.inf:
             self._just_sent.append(block)
         block.sent += drawn
@@ -205,17 +205,17 @@ class Blocks:
 
     def hear(self, report: Report, horizon: float) -> None:
         """`horizon` is when the last packet that the report can know of was sent."""
-        for need in report.needs:
-            self._note(need, horizon)
+        for nack in report.nacks:
+            self._note(nack, horizon)
 
     def forget(self, receiver: int) -> None:
         """Nothing is kept for a single receiver."""
 
-    def _note(self, need: Need, horizon: float) -> None:
-        first = self._next + wrapped(need.first - self._next)
-        end = first + need.sources
+    def _note(self, nack: Nack, horizon: float) -> None:
+        first = self._next + wrapped(nack.first - self._next)
+        end = first + nack.sources
         index = bisect_right(self._held, end - 1, key=lambda block: block.first)
-        equations = need.equations
+        equations = nack.equations
         # Of several blocks, a receiver can have had packets only of the first.
         while index and equations > 0:
             index -= 1
@@ -224,7 +224,7 @@ class Blocks:
                 break
             own = min(equations, block.k)
             equations -= own
-            own -= block.in_flight(need.seen if block.first <= first else 0, horizon)
+            own -= block.in_flight(nack.seen if block.first <= first else 0, horizon)
             if own > self._wanted.get(block.first, (block, 0))[1]:
                 self._wanted[block.first] = (block, own)
 

@@ -3,16 +3,16 @@
 import math
 
 from harqd.native.tx import Tx
-from harqd.protocol.events import Notices
+from harqd.protocol.events import EventQueue
 from harqd.schedule.estimate.group import Path
 from harqd.schedule.plan.advice import Advice
 from harqd.schedule.scheduler import Scheduler
 from harqd.settings.units import format_duration, format_rate, format_share
 
 
-class SenderNews:
-    def __init__(self, notices: Notices, scheduler: Scheduler, tx: Tx) -> None:
-        self._notices = notices
+class SenderEvents:
+    def __init__(self, events: EventQueue, scheduler: Scheduler, tx: Tx) -> None:
+        self._events = events
         self._scheduler = scheduler
         self._tx = tx
         self._plan = scheduler.plan
@@ -21,7 +21,7 @@ class SenderNews:
         scheduler.on_hopeless = self._name_hopeless
 
     def review(self) -> None:
-        scheduler, add = self._scheduler, self._notices.add
+        scheduler, add = self._scheduler, self._events.add
         if scheduler.plan is not self._plan:
             plan = self._plan = scheduler.plan
             network = plan.problem.network
@@ -32,16 +32,16 @@ class SenderNews:
                 **plan.scheme._asdict(),
                 **{name: round(value, 5) for name, value in network._asdict().items()},
                 rate=round(plan.problem.traffic.rate, 1),
-                clump=round(plan.problem.traffic.clump, 1),
-                caution=plan.problem.goal.caution,
+                input_burst=round(plan.problem.traffic.input_burst, 1),
+                loss_margin=plan.problem.goal.loss_margin,
             )
             if self._missing_target and scheduler.feasible and plan.residual <= plan.problem.aim:
                 self._missing_target = False
                 add("info", "the target can be met again")
-        if scheduler.restraint.congested != self._congested:
+        if scheduler.congestion.congested != self._congested:
             self._congested = not self._congested
             if self._congested:
-                rate = format_rate(scheduler.restraint.allowance)
+                rate = format_rate(scheduler.congestion.rate_limit)
                 add("warning", "loss or delay rises with our own rate; backing off", rate=rate)
             else:
                 add("info", "the path is no longer congested")
@@ -61,12 +61,16 @@ class SenderNews:
             for flag, show, value in (
                 ("--deadline", format_duration, advice.deadline),
                 ("--max-overhead", format_share, advice.overhead),
-                ("--max-rate", format_rate, advice.rate and advice.rate * self._tx.config.copies),
+                (
+                    "--max-rate",
+                    format_rate,
+                    advice.rate and advice.rate * self._tx.config.destinations,
+                ),
             )
             if value
         ]
-        congested = self._scheduler.restraint.allowance < math.inf
-        self._notices.add(
+        congested = self._scheduler.congestion.rate_limit < math.inf
+        self._events.add(
             "warning",
             "the target cannot be met",
             cause="the path is congested" if congested else advice.cause,
@@ -76,7 +80,7 @@ class SenderNews:
         )
 
     def _name_hopeless(self, path: Path) -> None:
-        self._notices.add(
+        self._events.add(
             "warning",
             "a receiver is beyond help; planning for the others",
             receiver=path.name,

@@ -3,14 +3,14 @@
 import math
 from heapq import nlargest
 
-from harqd.native.core import MICROSECOND, Drop, Letter, to_ticks
+from harqd.native.core import MICROSECOND, ControlDatagram, Drop, to_micros
 from harqd.native.tx import Tx
-from harqd.protocol.events import Notices
+from harqd.protocol.events import EventQueue
 from harqd.protocol.sender.announce import status_interval
 from harqd.protocol.sender.blocks import Blocks
-from harqd.protocol.sender.inline_repair import Riders
-from harqd.protocol.sender.membership import MAX_RECEIVERS, Member, Roster
-from harqd.protocol.sender.overhead import Allowance
+from harqd.protocol.sender.inline_repair import InlineRepair
+from harqd.protocol.sender.membership import MAX_RECEIVERS, Member, Membership
+from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.schedule.model import timing
 from harqd.wire.frames import DONE, FAREWELL, JOINED_LATE, Malformed, Status, Welcome, wrapped
 from harqd.wire.report import Report
@@ -24,14 +24,14 @@ _GREETING_BYTES = 100
 _MAX_FAREWELLS = 16
 
 
-class Audience:
+class FeedbackHandler:
     def __init__(
         self,
         tx: Tx,
-        roster: Roster,
-        repairer: Blocks | Riders,
-        allowance: Allowance,
-        notices: Notices,
+        membership: Membership,
+        repairer: Blocks | InlineRepair,
+        limiter: OverheadLimiter,
+        events: EventQueue,
         *,
         deadline: float | None,
         keyed: bool,
@@ -43,10 +43,10 @@ class Audience:
         """The receivers of a transfer that did not get all of it."""
         self.completed = 0
         self._tx = tx
-        self._roster = roster
+        self._membership = membership
         self._repairer = repairer
-        self._allowance = allowance
-        self._notices = notices
+        self._limiter = limiter
+        self._events = events
         self._keyed = keyed
         self._rtt_tolerance = timing.guard(deadline or math.inf)
         self._began = self._expired_at = self._heard_before = now
@@ -56,32 +56,32 @@ class Audience:
 
     def read_reports(self, now: float) -> None:
         tx, epoch = self._tx, self.epoch(now)
-        while tx.state.letters:
-            letter = tx.take_report()
+        while tx.state.controls:
+            control = tx.take_report()
             try:
-                report = Report.parse(letter.data)
+                report = Report.parse(control.data)
             except Malformed:
                 tx.state.dropped[Drop.MALFORMED] += 1
                 continue
-            age = wrapped(to_ticks(letter.arrived) - report.who.clock) * MICROSECOND
+            age = wrapped(to_micros(control.arrived) - report.who.clock) * MICROSECOND
             same_epoch = 0 <= wrapped(epoch - report.who.epoch, 16) <= 1
             if not (same_epoch and -_MAX_CLOCK_LEAD < age < MAX_REPORT_AGE):
                 tx.state.dropped[Drop.REPLAYED] += 1
-            elif member := self._author(report, letter):
-                self._act_on(report, member, letter.arrived, max(age, 0.0), now)
+            elif member := self._author(report, control):
+                self._act_on(report, member, control.arrived, max(age, 0.0), now)
 
-    def _author(self, report: Report, letter: Letter) -> Member | None:
+    def _author(self, report: Report, control: ControlDatagram) -> Member | None:
         """None if the report is to be ignored."""
         identity, dropped = report.who.identity, self._tx.state.dropped
-        if member := self._roster.members.get(identity):
+        if member := self._membership.members.get(identity):
             if not member.admit(report.number):
                 dropped[Drop.REPLAYED] += 1
                 return None
             # Should a goodbye have been forged, the member expires and joins again.
             return member if member.present or report.is_goodbye else None
-        if member := self._roster.join(identity, letter.peer, report.number, letter.arrived):
+        if member := self._membership.join(identity, control.peer, report.number, control.arrived):
             self.abandoned.pop(identity, None)
-            self._notices.add("info", "receiver joined", receiver=member.path.name)
+            self._events.add("info", "receiver joined", receiver=member.path.name)
         else:
             dropped[Drop.MEMORY_FULL] += 1
         return member
@@ -96,13 +96,13 @@ class Audience:
             self._read_status(member, report.status, arrived, now)
         if report.hello:
             self._greet(member, now)
-        if (report.needs or report.ack) and path.served and member.present:
+        if (report.nacks or report.ack) and path.served and member.present:
             horizon = arrived - rtt - max(path.reordering, min(path.jitter, path.rtt / 4))
             self._repairer.hear(report, horizon)
 
     def _read_status(self, member: Member, status: Status, arrived: float, now: float) -> None:
         was_present = member.present
-        self._roster.take_status(member, status, arrived)
+        self._membership.take_status(member, status, arrived)
         if status.flags & DONE:
             self.completed += was_present and not status.flags & JOINED_LATE
             self._repairer.forget(member.identity)
@@ -112,24 +112,24 @@ class Audience:
             self._greet(member, now, at_once=False)
 
     def _greet(self, member: Member, now: float, *, at_once: bool = True) -> None:
-        if self._allowance.take(1, _GREETING_BYTES, now):
+        if self._limiter.take(1, _GREETING_BYTES, now):
             flags = 0 if member.present else FAREWELL
             welcome = Welcome(member.identity, member.path.stated_rtt, flags)
             self._tx.beacon(welcome.pack(), at_once=at_once)
 
     def expire_silent(self, now: float) -> None:
         live = self._tx.config.live
-        interval = status_interval(len(self._roster), live=live)
+        interval = status_interval(len(self._membership), live=live)
         patience = max(MAX_REPORT_AGE if live else TRANSFER_PATIENCE, 8 * interval)
         # As a group shrinks, its last reports were still timed by the longer interval.
         self._heard_before = min(now - patience, self._heard_before + 2 * (now - self._expired_at))
         self._expired_at = now
-        for member in self._roster.expire(self._heard_before):
+        for member in self._membership.expire(self._heard_before):
             self._lose(member, "it fell silent")
 
     def _lose(self, member: Member, reason: str) -> None:
         self._repairer.forget(member.identity)
-        name, members = member.path.name, self._roster.members
+        name, members = member.path.name, self._membership.members
         # A keyed receiver whose greeting went unanswered comes back under another identity.
         came_back = (
             self._keyed
@@ -137,14 +137,14 @@ class Audience:
             and any(other.path.name == name for other in members.values())
         )
         if not self.owed_everything or came_back or member.flags & JOINED_LATE:
-            self._notices.add("info", "receiver is gone", receiver=name, reason=reason)
+            self._events.add("info", "receiver is gone", receiver=name, reason=reason)
             return
         if len(self.abandoned) < len(members) + MAX_RECEIVERS:
             self.abandoned[member.identity] = name
-        self._notices.add("warning", "gave up on a receiver", receiver=name, reason=reason)
+        self._events.add("warning", "gave up on a receiver", receiver=name, reason=reason)
 
     def farewells(self) -> bytes:
         """Said again to the last receivers heard: one that misses them all waits for seconds."""
-        done = (member for member in self._roster.members.values() if not member.present)
+        done = (member for member in self._membership.members.values() if not member.present)
         last = nlargest(_MAX_FAREWELLS, done, key=lambda member: member.heard_at)
         return b"".join(Welcome(m.identity, m.path.rtt, FAREWELL).pack() for m in last)

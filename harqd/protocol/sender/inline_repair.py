@@ -8,38 +8,43 @@ from harqd.codes.base import Feedback, StreamingCode
 from harqd.codes.rows import MAX_SOURCES, Row
 from harqd.native.core import MICROSECOND
 from harqd.native.tx import Tx
-from harqd.protocol.sender.overhead import Allowance
+from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.schedule.model import timing
 from harqd.schedule.scheduler import Scheduler
 from harqd.wire.frames import wrapped
-from harqd.wire.layout import RIDER_FRAMING
 from harqd.wire.report import Report
+from harqd.wire.sizes import INLINE_REPAIR_FRAMING
 
 _MAX_UNREAD_ACKS = 256
 
 
-class Riders:
+class InlineRepair:
     def __init__(
-        self, tx: Tx, scheduler: Scheduler, allowance: Allowance, code: StreamingCode, slots: int
+        self,
+        tx: Tx,
+        scheduler: Scheduler,
+        limiter: OverheadLimiter,
+        code: StreamingCode,
+        slots: int,
     ) -> None:
         self.parity: Counter[tuple[str, str]] = Counter()
         self.flush_at = math.inf
         """When repair goes out alone, should the input have paused."""
         self._tx = tx
         self._scheduler = scheduler
-        self._allowance = allowance
+        self._limiter = limiter
         self._code = code
         self._slots = slots
         self._oldest = tx.config.first_sequence
         self._offered: list[float] = []
         self._sent: list[float] = []
-        self._cleared: tuple[float, float] | None = None
-        self._rode_at = -math.inf
+        self._committed: tuple[float, float] | None = None
+        self._attached_at = -math.inf
         self._acks: list[tuple[int, int, int]] = []
 
     @property
     def idle(self) -> bool:
-        return not self._offered and not self._cleared
+        return not self._offered and not self._committed
 
     def hear(self, report: Report, horizon: float) -> None:
         receiver, ack = report.who.identity, report.ack
@@ -61,10 +66,10 @@ class Riders:
     def _note_departure(self) -> None:
         if wrapped(self._tx.state.next - self._oldest) > len(self._sent):
             # A source may also have left with riders that were cleared to go alone.
-            offered, sent = self._cleared or (self._rode_at, self._rode_at)
+            offered, sent = self._committed or (self._attached_at, self._attached_at)
             self._offered.append(offered)
             self._sent.append(sent)
-            self._cleared = None
+            self._committed = None
 
     def advance(self, now: float) -> None:
         self._note_departure()
@@ -76,15 +81,15 @@ class Riders:
         pause = min(2.5 * problem.traffic.spacing + 0.005, deadline / 4)
         if state.waiting:
             self.flush_at = now + pause
-            if not self._cleared and self._tx.shed_stale(now):
-                self._cleared = (state.waiting_since * MICROSECOND, now)
-                self._ride(now)
+            if not self._committed and self._tx.shed_stale(now):
+                self._committed = (state.waiting_since * MICROSECOND, now)
+                self._attach(now)
         elif now >= self.flush_at:
             # As often as a source would have ridden along, had the input gone on.
-            self._ride(now)
+            self._attach(now)
             self.flush_at = now + max(pause / 2.5, deadline / 16) if self._offered else math.inf
 
-    def _ride(self, now: float) -> None:
+    def _attach(self, now: float) -> None:
         problem = self._scheduler.plan.problem
         deadline = problem.goal.deadline or 0.0
         in_time = now - deadline + problem.network.rtt / 2 + timing.guard(deadline)
@@ -92,21 +97,21 @@ class Riders:
         self._oldest += expired
         del self._offered[:expired], self._sent[:expired]
         self._tx.release(self._oldest)
-        self._rode_at = now
+        self._attached_at = now
         self._read_acks()
         unexpired = range(self._oldest, self._oldest + len(self._offered))
-        symbols = self._code.riders(unexpired, self._slots)
+        symbols = self._code.inline_repair(unexpired, self._slots)
         size = round(problem.traffic.size)
         for sources in symbols:
-            if not self._allowance.take(1, size, now):
+            if not self._limiter.take(1, size, now):
                 break
             first = min(sources)
             row = Row.mask(max(sources) - first + 1, [source - first for source in sources])
-            length = self._tx.add_rider(first, row)
-            self._allowance.correct(max(0, length - RIDER_FRAMING - len(row.data)) - size)
+            length = self._tx.add_inline_repair(first, row)
+            self._limiter.correct(max(0, length - INLINE_REPAIR_FRAMING - len(row.data)) - size)
             if length:
                 self.parity[problem.goal.code, "repair"] += 1
-        self._tx.clear_riders()
+        self._tx.commit_inline_repair()
 
     def _read_acks(self) -> None:
         """Only now is it known which of the missing sources are still worth sending."""

@@ -51,7 +51,7 @@ class Member:
         return not self.flags & (DONE | LEAVING)
 
 
-class Roster:
+class Membership:
     """One that has left stays listed until its reports are too old to be played again."""
 
     def __init__(self, scheduler: Scheduler) -> None:
@@ -97,9 +97,9 @@ class Roster:
         if member.path.served:
             scheduler.group.count_reports(member.reports, member.reports_lost, now)
             if member.status:
-                scheduler.caution.add(settled, max(0, min(missed, settled)), now)
+                scheduler.loss_margin.add(settled, max(0, min(missed, settled)), now)
             if datagrams:
-                scheduler.restraint.add(recent, status.least_delay, now)
+                scheduler.congestion.add(recent, status.least_delay, now)
         member.reports = member.reports_lost = 0
         member.status, member.status_at = status, now
         if not member.present:

@@ -9,7 +9,7 @@ _AVERAGED_OVER = 2.0
 """Seconds of allowance that may be saved up."""
 
 
-class Allowance:
+class OverheadLimiter:
     """Counts payload bytes. It is earned by sources sent, and a little by time."""
 
     def __init__(self, state: TxState, max_overhead: float, now: float) -> None:

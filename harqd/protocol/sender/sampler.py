@@ -9,7 +9,7 @@ _MIN_TRANSFER_RATE = 64_000.0
 _BEACON_ROOM = 1.011
 
 
-class Gauge:
+class CounterSampler:
     def __init__(self, tx: Tx, scheduler: Scheduler) -> None:
         self._state, self._config = tx.state, tx.config
         self._scheduler = scheduler
@@ -19,11 +19,13 @@ class Gauge:
         scheduler, state = self._scheduler, self._state
         if self._config.live:
             at = state.last_offered * MICROSECOND
-            scheduler.input.update(InputCount(at, state.offered, state.offered_bytes, state.clumps))
+            scheduler.input.update(
+                InputCount(at, state.offered, state.offered_bytes, state.input_bursts)
+            )
         if scheduler.group.bursts.is_due(now):
             scheduler.group.bursts.update(self._recent_gaps(), now)
         if not self._config.per_packet:
-            self._restrain(now)
+            self._review_congestion(now)
 
     def _recent_gaps(self) -> list[tuple[int, float]]:
         state = self._state
@@ -34,15 +36,15 @@ class Gauge:
             if count > old_count
         ]
 
-    def _restrain(self, now: float) -> None:
+    def _review_congestion(self, now: float) -> None:
         scheduler = self._scheduler
         problem = scheduler.plan.problem
         floor, hurting = _MIN_TRANSFER_RATE, True
         if self._config.live:
             floor = 8 * problem.source_bytes * problem.traffic.rate * _BEACON_ROOM
-            failing = scheduler.caution.recent.share > max(10 * problem.goal.target, 0.02)
+            failing = scheduler.loss_margin.recent.share > max(10 * problem.goal.target, 0.02)
             hurting = failing or not scheduler.feasible
-        scheduler.restraint.review(
+        scheduler.congestion.review(
             now,
             self._state.wire_bytes,
             floor=floor,

@@ -8,19 +8,19 @@ from collections import Counter
 from random import Random
 
 from harqd.codes import STREAMING_CODES
-from harqd.native.aead import Seal
-from harqd.native.core import to_alarm, to_ticks
+from harqd.native.aead import Aead
+from harqd.native.core import to_alarm, to_micros
 from harqd.native.tx import Tx, TxConfig
-from harqd.protocol.events import Notices
+from harqd.protocol.events import EventQueue
 from harqd.protocol.sender.announce import announcement, status_interval, transfer_window
 from harqd.protocol.sender.blocks import Blocks
-from harqd.protocol.sender.events import SenderNews
-from harqd.protocol.sender.feedback import Audience
-from harqd.protocol.sender.inline_repair import Riders
-from harqd.protocol.sender.membership import Roster
-from harqd.protocol.sender.overhead import Allowance
+from harqd.protocol.sender.events import SenderEvents
+from harqd.protocol.sender.feedback import FeedbackHandler
+from harqd.protocol.sender.inline_repair import InlineRepair
+from harqd.protocol.sender.membership import Membership
+from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.protocol.sender.pace import set_pace
-from harqd.protocol.sender.sampler import Gauge
+from harqd.protocol.sender.sampler import CounterSampler
 from harqd.schedule.model import timing
 from harqd.schedule.model.problem import Goal, Network, Traffic
 from harqd.schedule.scheduler import Scheduler
@@ -50,59 +50,61 @@ class Sender:
         now: float,
         seed: int,
         route: Route = Route(),  # noqa: B008 (it is immutable)
-        seal: Seal | None = None,
+        aead: Aead | None = None,
     ) -> None:
         self.settings = settings
-        self.notices = Notices()
+        self.events = EventQueue()
         self.finished = False
 
         random = Random(seed)
         live, per_packet = settings.deadline is not None, settings.code in STREAMING_CODES
-        piece = layout.max_piece(settings, route, keyed=bool(seal))
+        piece = layout.max_piece(settings, route, keyed=bool(aead))
         config = TxConfig(
             session=random.getrandbits(24),
             first_sequence=random.getrandbits(32),
             max_datagram=route.mtu - route.ip_header,
             max_piece=piece,
             ip_overhead=route.ip_header,
-            copies=route.copies,
+            destinations=route.destinations,
             live=live,
             per_packet=per_packet,
         )
-        self.tx = Tx(config, seal)
+        self.tx = Tx(config, aead)
         goal = Goal(
             deadline=settings.deadline,
             target=settings.target_loss,
             profile=profile,
             code=settings.code,
             max_overhead=settings.max_overhead,
-            max_rate=(settings.max_rate or math.inf) / route.copies,
-            envelope=layout.envelope(route, keyed=bool(seal)),
+            max_rate=(settings.max_rate or math.inf) / route.destinations,
+            envelope=layout.envelope(route, keyed=bool(aead)),
         )
         size = min(piece, 1316) if live else piece
         assumed = Network(
             settings.assume_loss, settings.assume_rtt, settings.assume_burst, feedback_loss=1.0
         )
         self.scheduler = Scheduler(goal, Traffic(500.0, size, size, 4.0), assumed, now)
-        self.roster = Roster(self.scheduler)
-        self._news = SenderNews(self.notices, self.scheduler, self.tx)
+        self.membership = Membership(self.scheduler)
+        self._reporter = SenderEvents(self.events, self.scheduler, self.tx)
         self.scheduler.on_plan = self._adopt_plan
 
-        allowance = Allowance(self.tx.state, settings.max_overhead if live else math.inf, now)
-        self._blocks = Blocks(self.tx, self.scheduler, allowance)
-        self._riders: Riders | None = None
+        limiter = OverheadLimiter(self.tx.state, settings.max_overhead if live else math.inf, now)
+        self._blocks = Blocks(self.tx, self.scheduler, limiter)
+        self._inline_repair: InlineRepair | None = None
         if per_packet:
             code = STREAMING_CODES[settings.code](random.getrandbits(64))
-            self._riders = Riders(self.tx, self.scheduler, allowance, code, settings.symbols - 1)
-        self._repairer = self._riders or self._blocks
-        self.audience = Audience(
+            self._inline_repair = InlineRepair(
+                self.tx, self.scheduler, limiter, code, settings.symbols - 1
+            )
+        self._repairer = self._inline_repair or self._blocks
+        self.feedback = FeedbackHandler(
             self.tx,
-            self.roster,
+            self.membership,
             self._repairer,
-            allowance,
-            self.notices,
+            limiter,
+            self.events,
             deadline=settings.deadline,
-            keyed=bool(seal),
+            keyed=bool(aead),
             now=now,
         )
 
@@ -110,15 +112,15 @@ class Sender:
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._announced = b""
         self._announced_group = 0
-        self._gauge = Gauge(self.tx, self.scheduler)
+        self._sampler = CounterSampler(self.tx, self.scheduler)
         self._calling_roll = True
         self._input_over = self._stopped = self._parting = False
         self._ended_at = math.inf
         policy = self.tx.policy
         policy.paused = True
         policy.window = 1 << 16 if live else transfer_window(piece)
-        policy.idle_interval = to_ticks(timing.IDLE_INTERVAL)
-        policy.gather = to_ticks(timing.GATHER)
+        policy.idle_interval = to_micros(timing.IDLE_INTERVAL)
+        policy.gather = to_micros(timing.GATHER)
         self._adopt_plan()
         self.advance(now)
 
@@ -137,7 +139,7 @@ class Sender:
 
     @property
     def incomplete(self) -> bool:
-        return self.settings.deadline is None and (self._stopped or bool(self.audience.abandoned))
+        return self.settings.deadline is None and (self._stopped or bool(self.feedback.abandoned))
 
     def end_input(self, now: float) -> None:
         """No more will be offered. The sender finishes once what it owes is settled."""
@@ -147,7 +149,7 @@ class Sender:
     def stop(self, now: float) -> None:
         """A live stream still sends the repairs that are due; a transfer is broken off."""
         self._stopped = not self.finished
-        self.audience.owed_everything = False
+        self.feedback.owed_everything = False
         self._announce()
         if self.settings.deadline is None:
             self.tx.policy.paused = True
@@ -161,9 +163,9 @@ class Sender:
         ticks = now >= self._tick_at
         # Statuses matter only to a tick, and they cost less when they are read together.
         if ticks or tx.reports_are_due:
-            self.audience.read_reports(now)
+            self.feedback.read_reports(now)
         self._repairer.advance(now)
-        if ticks or len(self.roster) > 1.5 * self._announced_group:
+        if ticks or len(self.membership) > 1.5 * self._announced_group:
             self._tick(now)
         elif scheduler.busy:
             scheduler.work()
@@ -172,38 +174,38 @@ class Sender:
             self._open_or_close(now)
         while self._beacons and self._beacons[-1] <= now:
             self._beacons.pop()
-            tx.beacon(self.audience.farewells() if self._parting else b"")
+            tx.beacon(self.feedback.farewells() if self._parting else b"")
 
         # Blocks and reports wake Python often enough that a tick seldom needs a wake-up of its own.
         alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
-        if tx.config.live and self.accepts_input and self._blocks.idle and not self._riders:
+        if tx.config.live and self.accepts_input and self._blocks.idle and not self._inline_repair:
             alarm += IDLE_TICK_DELAY
         if self._beacons:
             alarm = min(alarm, self._beacons[-1])
-        if self._riders:
-            alarm = min(alarm, self._riders.flush_at)
+        if self._inline_repair:
+            alarm = min(alarm, self._inline_repair.flush_at)
         tx.policy.alarm = to_alarm(now if scheduler.busy else alarm)
 
     def _tick(self, now: float) -> None:
         scheduler, state = self.scheduler, self.tx.state
         starting = state.offered > 0 and scheduler.input.is_guessing
         self._tick_at = now + (TICK / 5 if starting or self._input_over else TICK)
-        self.audience.expire_silent(now)
-        self._gauge.read(now)
+        self.feedback.expire_silent(now)
+        self._sampler.read(now)
         scheduler.review(now)
-        self._news.review()
+        self._reporter.review()
         self._announce()
 
     def _adopt_plan(self) -> None:
         set_pace(self.tx, self.scheduler, self.settings.max_rate)
-        if not self._riders:
+        if not self._inline_repair:
             self._blocks.adopt_plan()
         self._announce()
 
     def _announce(self) -> None:
-        self._announced_group, epoch = len(self.roster), self.audience.epoch(self._now)
+        self._announced_group, epoch = len(self.membership), self.feedback.epoch(self._now)
         frames = announcement(
-            self.scheduler, self.tx, len(self.roster), epoch, stopped=self._stopped
+            self.scheduler, self.tx, len(self.membership), epoch, stopped=self._stopped
         ).pack()
         if frames != self._announced:
             self._announced = frames
@@ -214,8 +216,8 @@ class Sender:
             self._blocks.release_expired(now - self.settings.deadline)
             return
         if self._calling_roll:
-            interval = status_interval(len(self.roster), live=False)
-            quiet_since = max(self.roster.last_join, self._began)
+            interval = status_interval(len(self.membership), live=False)
+            quiet_since = max(self.membership.last_join, self._began)
             roll_call = max(ROLL_CALL, 3 * interval + self.scheduler.plan.problem.network.rtt)
             self._calling_roll = self.tx.policy.paused or now < quiet_since + roll_call
             if self._calling_roll:
@@ -224,7 +226,7 @@ class Sender:
         behind = max(
             (
                 wrapped(state.next - member.status.release) if member.status else 1 << 31
-                for member in self.roster.members.values()
+                for member in self.membership.members.values()
                 if member.present
             ),
             default=0,
@@ -234,7 +236,7 @@ class Sender:
     def _open_or_close(self, now: float) -> None:
         tx, live = self.tx, self.settings.deadline is not None
         if tx.policy.paused and not self._stopped:
-            enough = len(self.roster) >= self.settings.wait_for
+            enough = len(self.membership) >= self.settings.wait_for
             tx.policy.paused = now < self._began + WARM_UP or not enough
         if not self._input_over:
             return
@@ -251,7 +253,7 @@ class Sender:
             self.finished = True
         elif live:
             self.finished = self._repairer.idle or self._nobody_can_ask(now)
-        elif not (self._calling_roll or len(self.roster) or tx.state.queued_parity):
+        elif not (self._calling_roll or len(self.membership) or tx.state.queued_parity):
             self.finished = self._parting
             if not self._parting:
                 self._parting = True
@@ -260,7 +262,7 @@ class Sender:
     def _nobody_can_ask(self, now: float) -> bool:
         plan = self.scheduler.plan
         over = self._ended_at + timing.trip(plan.problem) + plan.budget.repair + 2 * plan.cycle
-        return now > over and not self.tx.state.queued_parity and not self._riders
+        return now > over and not self.tx.state.queued_parity and not self._inline_repair
 
     def _begin_closing(self, now: float) -> None:
         self._ended_at = now

@@ -7,7 +7,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 from harqd.schedule.estimate.fades import BurstEstimator
-from harqd.schedule.estimate.loss_rate import Counts, ShareTracker
+from harqd.schedule.estimate.loss_rate import Counts, LossRateEstimator
 from harqd.schedule.model.problem import Network
 
 MAX_LOSS = 0.9
@@ -43,7 +43,7 @@ def _typical_peak(samples: Iterable[float]) -> float:
 class Path:
     def __init__(self, name: str, now: float) -> None:
         self.name = name
-        self.loss = ShareTracker(Counts(), now)
+        self.loss = LossRateEstimator(Counts(), now)
         self.rtt = self._old_rtt = math.inf
         self.jitter = self.return_jitter = self.reordering = self.multiply_time = 0.0
         self.served = True
@@ -87,8 +87,8 @@ class GroupEstimator:
         self.paths: list[Path] = []
         self.bursts = BurstEstimator()
         self._assumed = assumed
-        self._pool = ShareTracker(self._prior(), now)
-        self._reports = ShareTracker(self._prior(), now)
+        self._pool = LossRateEstimator(self._prior(), now)
+        self._reports = LossRateEstimator(self._prior(), now)
 
     def _prior(self) -> Counts:
         return Counts(_PRIOR_WEIGHT, _PRIOR_WEIGHT * self._assumed.loss)
@@ -113,7 +113,7 @@ class GroupEstimator:
         if any(path.served != (path in chosen) for path in self.paths):
             for path in self.paths:
                 path.served = path in chosen
-            self._pool = ShareTracker(self._sum(paths), now)
+            self._pool = LossRateEstimator(self._sum(paths), now)
 
     def _sum(self, paths: Iterable[Path]) -> Counts:
         total = self._prior()

@@ -40,7 +40,7 @@ class Counts:
         self.lost = self.lost * keep + lost
 
 
-class ShareTracker:
+class LossRateEstimator:
     def __init__(self, prior: Counts, now: float) -> None:
         self.counts = prior
         self._watches = [Counts() for _ in _WATCH_SECONDS]

@@ -4,13 +4,13 @@ import math
 
 from harqd.schedule.estimate.loss_rate import Counts
 
-MAX_CAUTION = 32.0
+MAX_FACTOR = 32.0
 _HOLD = 2.0
 """Seconds until reports show the effect of a change."""
 _CALM = 20.0
 
 
-class Caution:
+class ResidualLossMargin:
     """The planner aims `factor` times below its usual mark, and keeps a wider margin of time."""
 
     def __init__(self, target: float, now: float) -> None:
@@ -31,7 +31,7 @@ class Caution:
         """`cluster` is how many packets one failure tends to cost."""
         allowed = self._target * self._trial.total
         if self._trial.lost > allowed + 2 * math.sqrt(cluster * allowed) + cluster:
-            self.factor = min(2 * self.factor, MAX_CAUTION)
+            self.factor = min(2 * self.factor, MAX_FACTOR)
         elif now - self._began < _CALM or (
             allowed < 20 * cluster and self._trial.lost > allowed / 2
         ):

@@ -7,7 +7,7 @@ from harqd.schedule.model.problem import Traffic
 
 _WINDOW = 3.0
 _ENOUGH_SOURCES = 12
-_STEADY_CLUMP = 1.15
+_STEADY_BURST = 1.15
 
 
 class InputCount(NamedTuple):
@@ -15,7 +15,7 @@ class InputCount(NamedTuple):
     """When the latest source was offered."""
     sources: int
     octets: int
-    clumps: int
+    input_bursts: int
 
 
 class TrafficEstimator:
@@ -43,12 +43,12 @@ class TrafficEstimator:
             return
         self.is_guessing = False
         size = (latest.octets - first.octets) / sources
-        clump = sources / max(latest.clumps - first.clumps, 1)
+        input_burst = sources / max(latest.input_bursts - first.input_bursts, 1)
         self.traffic = Traffic(
             rate=sources / (latest.at - first.at),
             size=max(size, 1.0),
             longest=max(size, 1.0) * max(self._padding, 1.0),
-            clump=min(clump, 255.0) if clump > _STEADY_CLUMP else 1.0,
+            input_burst=min(input_burst, 255.0) if input_burst > _STEADY_BURST else 1.0,
         )
 
     @staticmethod
@@ -57,4 +57,4 @@ class TrafficEstimator:
 
     def _has_jumped(self, before: InputCount, latest: InputCount) -> bool:
         expected = self.traffic.rate * (latest.at - before.at)
-        return latest.sources - before.sources > 3 * expected + 4 * self.traffic.clump
+        return latest.sources - before.sources > 3 * expected + 4 * self.traffic.input_burst

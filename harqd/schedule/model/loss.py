@@ -14,7 +14,7 @@ from operator import mul, sub
 from typing import NamedTuple
 
 from harqd.codes.base import BlockCode
-from harqd.native.loss_model import Chain, CodeTrials, after_round, loss_counts
+from harqd.native.loss_model import CodeTrials, GilbertChannel, after_round, loss_counts
 from harqd.schedule.model.costs import RowWork
 from harqd.schedule.model.problem import Problem, Steps
 
@@ -38,41 +38,41 @@ class Shortfall(NamedTuple):
         return Shortfall(*([*column[: end - 1], sum(column[end - 1 :])] for column in self))
 
 
-def block_chain(problem: Problem, k: int, parity: int, gap: float) -> Chain:
+def block_channel(problem: Problem, k: int, parity: int, gap: float) -> GilbertChannel:
     traffic, network = problem.traffic, problem.network
-    in_clump = 1 - 1 / traffic.clump if network.burst else 0.0
-    between_sources = in_clump + (1 - in_clump) * network.memory(traffic.spacing)
+    in_burst = 1 - 1 / traffic.input_burst if network.burst else 0.0
+    between_sources = in_burst + (1 - in_burst) * network.memory(traffic.spacing)
     between_parity = network.memory(gap)
     loss = network.loss
-    return Chain(loss, loss, between_sources, between_parity, between_parity, k, parity)
+    return GilbertChannel(loss, loss, between_sources, between_parity, between_parity, k, parity)
 
 
-def mds_shortfall(chain: Chain) -> Shortfall:
-    chance, lost_sources = loss_counts(chain)
-    return Shortfall(chance[chain.parity + 1 :], lost_sources[chain.parity + 1 :])
+def mds_shortfall(channel: GilbertChannel) -> Shortfall:
+    chance, lost_sources = loss_counts(channel)
+    return Shortfall(chance[channel.parity + 1 :], lost_sources[channel.parity + 1 :])
 
 
 class CodeTable:
     """A code's shortfall after each of its rows, found by trying loss patterns."""
 
-    def __init__(self, code: BlockCode, chain: Chain, expected_parity: int) -> None:
-        reservoir = code.reservoir(chain.sources, expected_parity)
-        rows = [row.coefficients() for row in islice(reservoir, chain.parity)]
-        self._chain = chain
-        self._trials = CodeTrials(chain, rows)
+    def __init__(self, code: BlockCode, channel: GilbertChannel, expected_parity: int) -> None:
+        reservoir = code.reservoir(channel.sources, expected_parity)
+        rows = [row.coefficients() for row in islice(reservoir, channel.parity)]
+        self._channel = channel
+        self._trials = CodeTrials(channel, rows)
         self._weight = 0.0
         self._exact = False
         self._work = [RowWork(row.count(1), len(row) - row.count(0) - row.count(1)) for row in rows]
 
     def fill(self, trials: int, enough_failures: float = math.inf) -> Steps[None]:
         """Stops early once that many patterns are left unrepaired by the last row."""
-        packets = self._chain.sources + self._chain.parity
+        packets = self._channel.sources + self._channel.parity
         if packets <= ENUMERABLE and 2**packets <= trials:
             self._trials.enumerate()
             self._weight, self._exact = 1.0, True
             return
         batch = max(1, PACKETS_A_STEP // packets)
-        last = self._trials.tallies[self._chain.parity]
+        last = self._trials.tallies[self._channel.parity]
         while self._weight < trials and last.failures < enough_failures:
             self._trials.sample(batch, seed=round(self._weight))
             self._weight += batch
@@ -83,14 +83,14 @@ class CodeTable:
         tally = self._trials.tallies[parity]
         chance = [value / self._weight for value in list(tally.chance)[1:]]
         lost_sources = [value / self._weight for value in list(tally.lost_sources)[1:]]
-        if cautious and not self._exact and self._chain.loss:
+        if cautious and not self._exact and self._channel.loss:
             chance[0] += 1 / self._weight
-            lost_sources[0] += min(3, self._chain.sources) / self._weight
+            lost_sources[0] += min(3, self._channel.sources) / self._weight
         return Shortfall(chance, lost_sources)
 
     def usefulness(self, first: int, count: int) -> float:
         """The chance that one of these rows helps a receiver that is still in need."""
-        first = min(first, self._chain.parity - 1)
+        first = min(first, self._channel.parity - 1)
         tallies = [
             self._trials.tallies[i] for i in range(first, min(first + count, len(self._work)))
         ]
@@ -114,7 +114,7 @@ class Round(NamedTuple):
 
 
 def repair_round(
-    before: Shortfall, sizes: list[int], volley: Chain, heard: float, receivers: int
+    before: Shortfall, sizes: list[int], burst: GilbertChannel, heard: float, receivers: int
 ) -> Round:
     """`sizes[i]` packets are sent if the largest need that the sender hears of is i + 1."""
     beyond = [*accumulate(reversed(before.chance), initial=0.0)][::-1]
@@ -123,4 +123,4 @@ def repair_round(
     others = [chance ** (receivers - 1) for chance in modest]
     group = list(map(mul, modest, others))
     packets = sum(map(mul, sizes, map(sub, group[1:], group)))
-    return Round(Shortfall(*after_round(volley, sizes, others, heard, *before)), packets, beyond[0])
+    return Round(Shortfall(*after_round(burst, sizes, others, heard, *before)), packets, beyond[0])

@@ -7,27 +7,22 @@ from typing import NamedTuple
 from harqd.codes.base import BlockCode
 from harqd.codes.mds import MDS
 from harqd.codes.rows import MAX_SOURCES
-from harqd.native.loss_model import Chain
+from harqd.native.loss_model import GilbertChannel
 from harqd.schedule.model import timing
 from harqd.schedule.model.costs import CodingTimes, RowWork, coding_matters, radio_energy
 from harqd.schedule.model.loss import (
     CodeTable,
     Shortfall,
-    block_chain,
+    block_channel,
     mds_shortfall,
     repair_round,
 )
-from harqd.schedule.model.problem import (
-    BEACON_BYTES,
-    HEARTBEAT_BYTES,
-    REQUEST_BYTES,
-    Problem,
-    Steps,
-)
+from harqd.schedule.model.problem import Problem, Steps
 from harqd.schedule.plan.plan import Plan, Scheme, round_size
+from harqd.wire.sizes import BEACON_FRAMES, HEARTBEAT_DATAGRAM, NACK_DATAGRAM
 
 MAX_BEATS = 6
-MAX_REQUESTS_A_ROUND = 50
+MAX_NACKS_A_ROUND = 50
 """About what back-off lets through when a whole large group is in need."""
 _SAMPLED_PACKETS = 3_000_000
 _EXACT_PACKETS = 60_000_000
@@ -35,7 +30,7 @@ _EXACT_PACKETS = 60_000_000
 
 def heavy_loss(problem: Problem, k: int) -> float:
     """Losses in a block that is unlucky, but not so unlucky that timing may neglect it."""
-    loss, memory = problem.network.loss, block_chain(problem, k, 0, 0).source_memory
+    loss, memory = problem.network.loss, block_channel(problem, k, 0, 0).source_memory
     dispersion = min((1 + memory) / (1.0001 - memory), k)
     return min(k, k * loss + 2.5 * math.sqrt(k * loss * (1 - loss) * dispersion) + 0.5)
 
@@ -48,7 +43,7 @@ def _round_sizes(useful: float, boost: float) -> list[int]:
 class _Repair(NamedTuple):
     lost_sources: float
     packets: float
-    requests: float
+    nacks: float
     useful: float
 
 
@@ -72,8 +67,8 @@ class Predictor:
         key = (k, expected, scheme.spread)
         if key not in self._tables:
             rows = min(expected + 2 * typical + 4, 700)
-            chain = block_chain(self.problem, k, rows, scheme.spread)
-            table = CodeTable(self.code, chain, expected)
+            channel = block_channel(self.problem, k, rows, scheme.spread)
+            table = CodeTable(self.code, channel, expected)
             wanted = 300 / (self.problem.aim * k)
             yield from table.fill(round(min(max(wanted, 2000), _SAMPLED_PACKETS / (k + rows))))
             self._tables[key] = table
@@ -83,8 +78,8 @@ class Predictor:
         """For FEC alone: as closely as can be afforded, and with no allowance for sampling."""
         if self.code is MDS or scheme.rounds:
             return (yield from self.predict(scheme))
-        chain = block_chain(self.problem, scheme.k, scheme.parity, scheme.spread)
-        table = CodeTable(self.code, chain, scheme.parity)
+        channel = block_channel(self.problem, scheme.k, scheme.parity, scheme.spread)
+        table = CodeTable(self.code, channel, scheme.parity)
         yield from table.fill(_EXACT_PACKETS // (scheme.k + scheme.parity), enough_failures=800)
         return self._assess(scheme, scheme.parity, table, cautious=False)
 
@@ -93,12 +88,12 @@ class Predictor:
     ) -> Plan:
         problem, (traffic, network, goal) = self.problem, self.problem
         k, parity = scheme.k, scheme.parity
-        gap = timing.volley_gap(problem, parity, scheme.spread)
+        gap = timing.parity_gap(problem, parity, scheme.spread)
         if table:
             shortfall = table.shortfall(parity, cautious=cautious)
             times = CodingTimes(problem, *table.work(expected))
         else:
-            shortfall = mds_shortfall(block_chain(problem, k, parity, gap))
+            shortfall = mds_shortfall(block_channel(problem, k, parity, gap))
             times = CodingTimes(problem, RowWork(k, 0), RowWork(0, k))
 
         beats, unnoticed = self._tail(scheme)
@@ -108,13 +103,13 @@ class Predictor:
         blocks = traffic.rate / k
         wire = k * problem.source_bytes + (parity + repair.packets) * problem.parity_bytes
         if timing.tail_gap(problem) < traffic.spacing:
-            wire += max(0, beats - parity) * (HEARTBEAT_BYTES + goal.envelope)
+            wire += max(0, beats - parity) * (HEARTBEAT_DATAGRAM + goal.envelope)
         wire += self._beacon_bytes() / blocks
         damaged = 1 - (1 - network.loss) ** k
         any_parity = 1.0 if parity else 1 - (1 - damaged) ** network.receivers
         coding = times.encode(parity + repair.packets, any_parity)
         coding += network.receivers * times.decode(k * network.loss, damaged * (1 - network.loss))
-        radio = radio_energy(goal.profile, wire + repair.requests * (REQUEST_BYTES + goal.envelope))
+        radio = radio_energy(goal.profile, wire + repair.nacks * (NACK_DATAGRAM + goal.envelope))
         energy = radio + coding * goal.profile.cpu_power
         return Plan(
             problem=problem,
@@ -127,7 +122,7 @@ class Predictor:
             budget=budget,
             residual=min(repair.lost_sources / k + unnoticed, network.loss),
             repairs=repair.packets,
-            requests=repair.requests * blocks,
+            nacks=repair.nacks * blocks,
             wire_ratio=wire / (k * max(traffic.size, 1.0)),
             energy=energy / k,
             cost=(energy if coding_matters(problem) else radio) / k,
@@ -138,7 +133,7 @@ class Predictor:
         traffic, envelope = self.problem.traffic, self.problem.goal.envelope
         idle = math.ceil(traffic.spacing / timing.IDLE_INTERVAL - 1) / traffic.spacing
         riding = 1 / timing.beacon_interval(8 * traffic.rate * traffic.size)
-        return idle * (BEACON_BYTES + 6 + envelope) if idle else riding * BEACON_BYTES
+        return idle * (BEACON_FRAMES + 6 + envelope) if idle else riding * BEACON_FRAMES
 
     def _tail(self, scheme: Scheme) -> tuple[int, float]:
         """The packets that should follow a block, and the loss left when none of them arrives."""
@@ -167,7 +162,7 @@ class Predictor:
         still_faded = network.memory(timing.round_trip(problem))
         helpful = table.usefulness(scheme.parity, 3) if table else 1.0
         useful = helpful * (1 - loss * (1 - network.memory(0)))
-        packets = requests = 0.0
+        packets = nacks = 0.0
         for index in range(scheme.rounds):
             last = index == scheme.rounds - 1
             if table and index:
@@ -175,14 +170,14 @@ class Predictor:
             wasted = 1 - (1 - loss) * helpful
             first_wasted = wasted + (1 - wasted) * still_faded
             memory = network.memory(scheme.spread if last else 0)
-            volley = Chain(wasted, first_wasted, memory, memory, memory, 0, 0)
+            burst = GilbertChannel(wasted, first_wasted, memory, memory, memory, 0, 0)
             shortfall = shortfall.trimmed(problem.aim * scheme.k * 1e-3)
             sizes = _round_sizes(useful, scheme.boost if last else 0.0)[: len(shortfall.chance)]
-            result = repair_round(shortfall, sizes, volley, heard, network.receivers)
+            result = repair_round(shortfall, sizes, burst, heard, network.receivers)
             shortfall = result.left
             packets += result.packets
-            requests += scheme.copies * min(network.receivers * result.needy, MAX_REQUESTS_A_ROUND)
-        return _Repair(sum(shortfall.lost_sources), packets, requests, useful)
+            nacks += scheme.copies * min(network.receivers * result.needy, MAX_NACKS_A_ROUND)
+        return _Repair(sum(shortfall.lost_sources), packets, nacks, useful)
 
     def _timing(
         self, scheme: Scheme, times: CodingTimes, beats: int, useful: float
@@ -191,9 +186,9 @@ class Predictor:
         k, parity = scheme.k, scheme.parity
         heavy = heavy_loss(problem, k) if network.loss else 0.0
         need = max(1, round(heavy - parity * (1 - network.loss)))
-        volley = round_size(need, useful, 0.0)
+        burst = round_size(need, useful, 0.0)
         cycle = timing.round_trip(problem) + timing.backoff_window(network.receivers, network.rtt)
-        cycle += (volley - 1) * timing.volley_gap(problem, volley, 0.0) + times.encode(volley)
+        cycle += (burst - 1) * timing.parity_gap(problem, burst, 0.0) + times.encode(burst)
         repair = 0.0
         if scheme.rounds:
             last = round_size(need, useful, scheme.boost)
@@ -203,7 +198,7 @@ class Predictor:
                 timing.tail_gap(problem), traffic.spacing
             )
         coding = times.encode(parity) + times.decode(heavy if parity or scheme.rounds else 0.0)
-        coding += parity * timing.volley_gap(problem, parity, scheme.spread)
+        coding += parity * timing.parity_gap(problem, parity, scheme.spread)
         collect, trip = traffic.time_to_collect(k), timing.trip(problem)
         margin = timing.margin(problem, scheme.rounds)
         if goal.deadline is not None and not collect + repair:

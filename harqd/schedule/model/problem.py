@@ -6,17 +6,11 @@ from typing import NamedTuple, TypeVar
 
 from harqd.codes import STREAMING_CODES
 from harqd.settings.profile import Profile
+from harqd.wire.sizes import IPV4_HEADER, PARITY_HEADER, SOURCE_HEADER
 
 T = TypeVar("T")
 Steps = Generator[None, None, T]
 """Long work that pauses often, so that a sender can move packets in between."""
-
-SOURCE_HEADER = 18
-PARITY_HEADER = 27
-HEARTBEAT_BYTES = 23
-BEACON_BYTES = 51
-REQUEST_BYTES = 36
-IPV4_HEADER = 28
 
 SPARE_PARITY_RATE = 64_000
 """Bits a second of parity that `--max-overhead` always allows."""
@@ -39,19 +33,19 @@ class Traffic(NamedTuple):
     size: float
     longest: float
     """Payload bytes of a block's longest source, and so of its parity."""
-    clump: float = 1.0
+    input_burst: float = 1.0
     """How many sources come at once."""
 
     @property
     def spacing(self) -> float:
         """Seconds between clumps."""
-        return self.clump / self.rate
+        return self.input_burst / self.rate
 
     def sources_within(self, seconds: float) -> int:
-        return max(1, round(self.clump * (1 + math.floor(seconds / self.spacing))))
+        return max(1, round(self.input_burst * (1 + math.floor(seconds / self.spacing))))
 
     def time_to_collect(self, k: int) -> float:
-        return (math.ceil((k - 0.5) / self.clump) - 1) * self.spacing
+        return (math.ceil((k - 0.5) / self.input_burst) - 1) * self.spacing
 
 
 class Network(NamedTuple):
@@ -86,7 +80,7 @@ class Goal(NamedTuple):
     """IP bits a second, for one destination."""
     envelope: int = IPV4_HEADER
     """Bytes that IP, UDP and a key add to each datagram."""
-    caution: float = 1.0
+    loss_margin: float = 1.0
     """How many times worse than predicted the results have lately been."""
 
     @property
@@ -102,7 +96,7 @@ class Problem(NamedTuple):
     @property
     def aim(self) -> float:
         """Losses come in clusters, so a plan right at the target would miss it half the time."""
-        return 0.6 * self.goal.target / self.goal.caution
+        return 0.6 * self.goal.target / self.goal.loss_margin
 
     @property
     def source_bytes(self) -> float:

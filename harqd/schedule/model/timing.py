@@ -11,7 +11,7 @@ REACTION = 0.001
 """For the operating system to run a process that has been woken."""
 SMALL_GROUP = 32
 """Up to this many receivers may all report at once."""
-UNPACED_VOLLEY = 16
+UNPACED_BURST = 16
 """A queue is expected to take this many parity packets back to back."""
 STATUS_RATE = 40
 """Routine reports a second, from a large group."""
@@ -39,13 +39,13 @@ def margin(problem: Problem, rounds: int) -> float:
     deadline = problem.goal.deadline or 0.0
     kept_free = guard(deadline)
     spacing = problem.traffic.spacing
-    if rounds and problem.traffic.clump == 1 and spacing > kept_free:
+    if rounds and problem.traffic.input_burst == 1 and spacing > kept_free:
         # A hole is given up by the deadline of the packet behind it. Only a last round, which few
         # blocks need, may count on that extra time.
         kept_free = max(0.0, kept_free - spacing / 2)
     elif rounds:
         kept_free += REACTION  # a dense stream has several sources within any slip of a round
-    return kept_free + REACTION + 0.015 * deadline * math.log2(problem.goal.caution)
+    return kept_free + REACTION + 0.015 * deadline * math.log2(problem.goal.loss_margin)
 
 
 def trip(problem: Problem) -> float:
@@ -65,10 +65,10 @@ def round_trip(problem: Problem) -> float:
     return network.rtt + GATHER + math.hypot(waits, REACTION)
 
 
-def volley_gap(problem: Problem, packets: float, spread: float) -> float:
+def parity_gap(problem: Problem, packets: float, spread: float) -> float:
     """Seconds between parity packets, given the `spread` that the plan wants against fades."""
     limited = 8 * problem.parity_bytes / problem.goal.max_rate
-    smooth = min(0.25 / problem.traffic.rate, 0.0005) if packets > UNPACED_VOLLEY else 0.0
+    smooth = min(0.25 / problem.traffic.rate, 0.0005) if packets > UNPACED_BURST else 0.0
     return max(spread, limited, smooth)
 
 
@@ -80,11 +80,11 @@ def tail_gap(problem: Problem) -> float:
 def input_batch(problem: Problem) -> int:
     """How many sources of a dense, steady input may share one wake-up of the sender."""
     traffic, network, goal = problem
-    if traffic.clump > 1:
+    if traffic.input_burst > 1:
         return 1
     # A batch shares one fate, so it must be short beside a fade.
     wait = min(0.1 * (goal.deadline or 0.0), 0.01, network.burst / 2 or math.inf)
-    return min(1 + int(wait / traffic.spacing), UNPACED_VOLLEY)
+    return min(1 + int(wait / traffic.spacing), UNPACED_BURST)
 
 
 def beacon_interval(bits_per_second: float) -> float:

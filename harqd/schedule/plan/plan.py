@@ -45,7 +45,7 @@ class Plan:
     residual: float
     repairs: float
     """Packets for a block, on average."""
-    requests: float
+    nacks: float
     """Reports a second."""
     wire_ratio: float
     energy: float

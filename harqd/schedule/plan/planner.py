@@ -30,7 +30,7 @@ _SAMPLED_LENGTHS = (1, 2, 3, 4, 6, 8, 10, 12, 16, 20, 24, 32, 40, 48, 56, 64, 72
                     160, 200)  # fmt: skip
 
 
-def request_budget(problem: Problem) -> float:
+def nack_budget(problem: Problem) -> float:
     """Requests a second; more than this count against a plan."""
     return max(45 + 400 / problem.network.receivers, 0.03 * problem.traffic.rate)
 
@@ -42,11 +42,11 @@ def decision_budget(problem: Problem) -> float:
 
 def _score(plan: Plan) -> float:
     problem = plan.problem
-    decisions = problem.traffic.rate / plan.scheme.k + plan.requests
-    chatter = max(0.0, plan.requests / request_budget(problem) - 1)
+    decisions = problem.traffic.rate / plan.scheme.k + plan.nacks
+    chatter = max(0.0, plan.nacks / nack_budget(problem) - 1)
     chatter += max(0.0, decisions / decision_budget(problem) - 1)
     # In a group, parity sent unasked spares several requests and their wake-ups for few bytes.
-    shared = plan.requests / problem.traffic.rate * (1 - 1 / problem.network.receivers)
+    shared = plan.nacks / problem.traffic.rate * (1 - 1 / problem.network.receivers)
     wake_ups = min(0.7 * shared, 0.015)
     # Few receivers average out few failures, so safety that is nearly free is worth taking.
     risk = 0.008 * min(plan.residual / problem.aim, 1.0) / problem.network.receivers**2

@@ -199,13 +199,13 @@ class Document:
         return next((advice for slip, advice in _SLIPS.items() if re.match(slip, text)), None)
 
     def _explain(self, error: yaml.MarkedYAMLError) -> SettingsError:
-        noticed = error.problem_mark.line + 1 if error.problem_mark else 1
+        warned_of = error.problem_mark.line + 1 if error.problem_mark else 1
         # The parser notices an unfinished key, quote or bracket only on a later line.
         unfinished = re.search("simple key|quoted scalar|flow", error.context or "")
-        line = error.context_mark.line + 1 if unfinished and error.context_mark else noticed
-        above = enumerate(self._lines[: noticed - 1], 1)
+        line = error.context_mark.line + 1 if unfinished and error.context_mark else warned_of
+        above = enumerate(self._lines[: warned_of - 1], 1)
         filled = [number for number, text in above if text.partition("#")[0].strip()]
-        for suspect in (line, noticed, *filled[-1:]):
+        for suspect in (line, warned_of, *filled[-1:]):
             if slip := self._slip(suspect):
                 return self.error(suspect, slip)
         fix = "check its colon, quotes and brackets" if unfinished else "check the indentation"
