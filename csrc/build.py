@@ -16,6 +16,7 @@ HEADERS = [
     "rx/rx.h",
     "model/loss_model.h",
     "fec/bench.h",
+    "pump/port.h",
     "pump/pump.h",
     "sim/lan.h",
 ]

@@ -3,7 +3,7 @@
 #define HQ_OUTPUT_H
 
 #include "pump/outbox.h"
-#include "pump/pump.h"
+#include "pump/port.h"
 
 // A live stream drops its oldest data past the limit. A transfer stops delivering well before it.
 enum { HQ_BACKLOG_LIMIT = 1 << 20 };

@@ -4,25 +4,11 @@
 #ifndef HQ_PUMP_H
 #define HQ_PUMP_H
 
+#include "pump/port.h"
 #include "rx/rx.h"
 #include "tx/tx.h"
 
-enum { HQ_MAX_DESTINATIONS = 65, HQ_MAX_OUTPUTS = 16, HQ_PIPE_PIECE = 1316 };
-
-typedef enum {
-    HQ_PORT_UDP,
-    HQ_PORT_BYTES,    // a file or a pipe
-    HQ_PORT_MESSAGES, // a local datagram socket, on which a first byte of 1 marks the end
-} hq_port_kind;
-
-typedef struct {
-    int fd;
-    hq_port_kind kind;
-    hq_address address; // where a UDP output sends
-    int error;          // the last errno; Python clears it
-    bool finished;      // an input has ended, or an output has failed for good
-    size_t backlog;     // bytes that an output has not taken yet
-} hq_port;
+enum { HQ_MAX_DESTINATIONS = 65, HQ_MAX_OUTPUTS = 16 };
 
 typedef struct {
     int wake; // an eventfd
@@ -31,7 +17,6 @@ typedef struct {
     size_t destination_count;
     hq_address destinations[HQ_MAX_DESTINATIONS];
     hq_port input;
-    bool input_waits; // it is read only as fast as it is sent
 } hq_send_ports;
 
 typedef struct {
@@ -45,7 +30,6 @@ typedef struct {
 typedef struct hq_send_pump hq_send_pump;
 typedef struct hq_recv_pump hq_recv_pump;
 
-hq_time hq_clock(void);
 // Turns on arrival stamps, the overflow count and receive offload, as far as the kernel has them.
 void hq_prepare_socket(int fd);
 
@@ -63,9 +47,5 @@ int hq_recv_pump_reply(hq_recv_pump *pump, const uint8_t *bytes, size_t length,
 // These block, and return the time. They also return when `wake` is written or a port finishes.
 hq_time hq_send_pump_run(hq_send_pump *pump);
 hq_time hq_recv_pump_run(hq_recv_pump *pump);
-
-// Copies until `from` ends, for an output that cannot be written without blocking.
-// Returns 0 or an errno.
-int hq_spool(int from, int to);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "pump/inbox.h"
 #include "pump/output.h"
+#include "pump/pump.h"
 
 enum {
     BATCHES_IN_A_ROW = 16, // so that a flood cannot keep delivery and Python waiting

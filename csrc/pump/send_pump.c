@@ -6,13 +6,11 @@
 
 #include <linux/errqueue.h>
 
-#include "pump/inbox.h"
+#include "pump/input.h"
 #include "pump/outbox.h"
 #include "pump/pump.h"
 
 enum {
-    READ_BYTES = 1 << 16,
-    READ_AHEAD = 128, // sources, for an input that can wait
     REPORT_BYTES = 1024,
     LIVE_PATIENCE_MS = 2, // with a full send buffer
     TRANSFER_PATIENCE_MS = 200,
@@ -24,12 +22,11 @@ struct hq_send_pump {
     const hq_tx_config *config;
     hq_tx_state *state;
     hq_send_ports ports;
-    bool more_input;
     hq_offload offloads[HQ_MAX_DESTINATIONS];
-    hq_inbox input, reports;
+    hq_input input;
+    hq_inbox reports;
     hq_outbox outbox;
     hq_datagram datagrams[HQ_OUTBOX_DATAGRAMS];
-    uint8_t bytes[READ_BYTES];
     uint8_t heads[];
 };
 
@@ -44,7 +41,7 @@ hq_send_pump *hq_send_pump_new(hq_tx *tx) {
     for (size_t i = 0; i < HQ_OUTBOX_DATAGRAMS; i++)
         pump->datagrams[i].head = pump->heads + i * config->max_datagram;
     uint64_t *overflows = &pump->state->dropped[HQ_DROP_SOCKET_OVERFLOW];
-    if (hq_inbox_open(&pump->input, READ_BYTES, overflows) &&
+    if (hq_input_open(&pump->input, &pump->ports.input, tx) &&
         hq_inbox_open(&pump->reports, REPORT_BYTES, overflows))
         return pump;
     hq_send_pump_free(pump);
@@ -52,54 +49,12 @@ hq_send_pump *hq_send_pump_new(hq_tx *tx) {
 }
 
 void hq_send_pump_free(hq_send_pump *pump) {
-    hq_inbox_close(&pump->input);
+    hq_input_close(&pump->input);
     hq_inbox_close(&pump->reports);
     free(pump);
 }
 
 hq_send_ports *hq_send_pump_ports(hq_send_pump *pump) { return &pump->ports; }
-
-static size_t pieces_of_longest(const hq_send_pump *pump) {
-    return READ_BYTES / pump->config->max_piece + 1;
-}
-
-// UDP is always read, so that what cannot be carried is dropped here and counted.
-static bool wants_input(const hq_send_pump *pump) {
-    const hq_port *input = &pump->ports.input;
-    if (input->finished) return false;
-    if (input->kind == HQ_PORT_UDP) return true;
-    if (pump->ports.input_waits && pump->state->waiting >= (pump->config->live ? 1 : READ_AHEAD))
-        return false;
-    return hq_tx_room(pump->tx) >= 2 * pieces_of_longest(pump);
-}
-
-static void read_bytes(hq_send_pump *pump) {
-    hq_port *input = &pump->ports.input;
-    size_t piece = pump->config->max_piece;
-    if (pump->config->live && piece > HQ_PIPE_PIECE) piece = HQ_PIPE_PIECE;
-    size_t pieces = pump->config->live && pump->ports.input_waits ? 1 : READ_BYTES / piece;
-    ssize_t length = read(input->fd, pump->bytes, pieces * piece);
-    if (length < 0 && (errno == EAGAIN || errno == EINTR)) return;
-    if (length < 0) input->error = errno;
-    input->finished = length <= 0;
-    hq_time now = hq_clock();
-    for (ssize_t at = 0; at < length; at += (ssize_t)piece)
-        hq_tx_offer(pump->tx, pump->bytes + at, (size_t)hq_min(length - at, (int64_t)piece), now);
-}
-
-static void read_datagrams(hq_send_pump *pump) {
-    hq_port *input = &pump->ports.input;
-    bool local = input->kind == HQ_PORT_MESSAGES;
-    pump->more_input =
-        hq_inbox_fill(&pump->input, input->fd,
-                      local ? hq_tx_room(pump->tx) / pieces_of_longest(pump) : HQ_INBOX_MESSAGES);
-    for (const hq_arrived *in; (in = hq_inbox_next(&pump->input));) {
-        if (local && (!in->bytes.length || in->bytes.bytes[0]))
-            input->finished = true;
-        else
-            hq_tx_offer(pump->tx, in->bytes.bytes + local, in->bytes.length - local, in->arrived);
-    }
-}
 
 static void read_reports(hq_send_pump *pump) {
     hq_inbox_fill(&pump->reports, pump->ports.network, HQ_INBOX_MESSAGES);
@@ -167,10 +122,10 @@ static void transmit(hq_send_pump *pump, hq_time now) {
 // Takes in whatever ended the wait. Returns whether the pump was woken from outside.
 static bool wait_for_work(hq_send_pump *pump, hq_time now, hq_time until) {
     hq_send_ports *ports = &pump->ports;
-    int input = wants_input(pump) ? ports->input.fd : -1;
+    int input = hq_input_is_wanted(&pump->input) ? ports->input.fd : -1;
     // A wake-up costs more than a packet does. The kernel's stamps keep the times of a batch.
     hq_time quiet_until = ports->input.kind == HQ_PORT_UDP ? hq_tx_quiet_until(pump->tx) : 0;
-    bool naps = input >= 0 && quiet_until > now && !pump->more_input;
+    bool naps = input >= 0 && quiet_until > now && !pump->input.more;
     struct pollfd fds[DESCRIPTORS] = {
         [WAKE] = {.fd = ports->wake, .events = POLLIN},
         [NETWORK] = {.fd = ports->network, .events = POLLIN},
@@ -179,9 +134,8 @@ static bool wait_for_work(hq_send_pump *pump, hq_time now, hq_time until) {
     bool woken = hq_wait(fds, DESCRIPTORS, (naps ? hq_min(until, quiet_until) : until) - now);
     if (fds[NETWORK].revents & POLLERR) read_errors(pump);
     if (fds[NETWORK].revents) read_reports(pump);
-    pump->more_input = false;
-    if (naps || fds[INPUT].revents)
-        ports->input.kind == HQ_PORT_BYTES ? read_bytes(pump) : read_datagrams(pump);
+    pump->input.more = false;
+    if (naps || fds[INPUT].revents) hq_input_read(&pump->input);
     return woken;
 }
 

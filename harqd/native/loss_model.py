@@ -29,7 +29,9 @@ class Tally(Protocol):
 def loss_counts(channel: GilbertChannel) -> tuple[list[float], list[float]]:
     size = min(channel.sources + channel.parity, MAX_PACKETS) + 1
     chance, lost_sources = ffi.new("double[]", size), ffi.new("double[]", size)
-    count = lib.hq_model_losses(ffi.new("hq_gilbert_channel *", tuple(channel)), chance, lost_sources)
+    count = lib.hq_model_losses(
+        ffi.new("hq_gilbert_channel *", tuple(channel)), chance, lost_sources
+    )
     return ffi.unpack(chance, count), ffi.unpack(lost_sources, count)
 
 

@@ -1,27 +1,12 @@
 """Socket I/O around the data path; `csrc/pump/pump.h` has the contract."""
 
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import Protocol
 
 from harqd.native.core import MICROSECOND, Peer, lib, owned
+from harqd.native.port import Port, PortKind
 from harqd.native.rx import Rx
 from harqd.native.tx import Tx
-
-
-class PortKind(IntEnum):
-    UDP = lib.HQ_PORT_UDP
-    BYTES = lib.HQ_PORT_BYTES
-    MESSAGES = lib.HQ_PORT_MESSAGES
-
-
-class Port(Protocol):
-    fd: int
-    kind: int
-    address: object
-    error: int
-    finished: bool
-    backlog: int
 
 
 class SendPorts(Protocol):
@@ -32,7 +17,6 @@ class SendPorts(Protocol):
     destination_count: int
     destinations: object
     input: Port
-    input_waits: bool
 
 
 class RecvPorts(Protocol):
@@ -49,11 +33,6 @@ def clock() -> float:
 
 def prepare_socket(fd: int) -> None:
     lib.hq_prepare_socket(fd)
-
-
-def spool(source: int, destination: int) -> int:
-    """Blocks until `source` ends. Returns 0 or an errno."""
-    return int(lib.hq_spool(source, destination))
 
 
 class SendPump:

@@ -116,7 +116,9 @@ class Rx:
 
     def follow(self, stream: RxStream, beacon: ControlDatagram) -> bool:
         data, arrived, peer, nonce = beacon
-        control = ffi.new("hq_control_datagram *", (to_micros(arrived), tuple(peer), nonce, len(data), data))
+        control = ffi.new(
+            "hq_control_datagram *", (to_micros(arrived), tuple(peer), nonce, len(data), data)
+        )
         return bool(
             lib.hq_rx_follow(self.pointer, ffi.new("hq_rx_stream *", tuple(stream)), control)
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from harqd.daemon.io import interfaces, sockets
 from harqd.errors import Failure
-from harqd.native.pump import PortKind
+from harqd.native.port import PortKind
 from harqd.settings.streams import Address, Endpoint
 
 

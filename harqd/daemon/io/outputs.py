@@ -14,7 +14,7 @@ from pathlib import Path
 from harqd.daemon.io import sockets
 from harqd.errors import Failure
 from harqd.native.core import Peer
-from harqd.native.pump import PortKind, spool
+from harqd.native.port import PortKind, spool
 from harqd.settings.streams import Address, Endpoint
 
 PARTIAL_SUFFIX = ".partial"

@@ -13,7 +13,8 @@ from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_se
 from harqd.daemon.telemetry.drops import DropLogger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import MICROSECOND, Drop, to_alarm
-from harqd.native.pump import Port, PortKind, RecvPump, clock
+from harqd.native.port import Port, PortKind
+from harqd.native.pump import RecvPump, clock
 from harqd.protocol.receiver.receiver import Phase, Receiver
 from harqd.schedule.model.costs import measure_profile
 from harqd.settings.streams import RecvSettings

@@ -12,7 +12,8 @@ from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_se
 from harqd.daemon.telemetry.drops import DropLogger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import Drop
-from harqd.native.pump import PortKind, SendPorts, SendPump, clock
+from harqd.native.port import PortKind
+from harqd.native.pump import SendPorts, SendPump, clock
 from harqd.protocol.sender.sender import Sender
 from harqd.schedule.model.costs import resolve_profile
 from harqd.settings.streams import SendSettings
@@ -85,7 +86,7 @@ class SendStream(Stream):
         ports, drop_logger = pump.ports, DropLogger(sender.tx.state.dropped, self.log)
         ports.wake, ports.network = self._wake, self._link.fd
         ports.input.kind = self._input.kind
-        ports.input_waits = self.settings.deadline is None or self._input.size is not None
+        ports.input.waits = self.settings.deadline is None or self._input.size is not None
         pump.set_destinations(self._link.destinations)
         reading, stopped, housekeeping_at = True, False, 0.0
         while not sender.finished and not self._aborting:

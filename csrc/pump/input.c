@@ -1,0 +1,63 @@
+#include "pump/input.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+enum { READ_AHEAD = 128 }; // sources, for an input that can wait
+
+bool hq_input_open(hq_input *input, hq_port *port, hq_tx *tx) {
+    input->port = port;
+    input->tx = tx;
+    input->config = hq_tx_get_config(tx);
+    input->state = hq_tx_get_state(tx);
+    return hq_inbox_open(&input->inbox, HQ_READ_BYTES,
+                         &input->state->dropped[HQ_DROP_SOCKET_OVERFLOW]);
+}
+
+void hq_input_close(hq_input *input) { hq_inbox_close(&input->inbox); }
+
+static size_t pieces_of_longest(const hq_input *input) {
+    return HQ_READ_BYTES / input->config->max_piece + 1;
+}
+
+// UDP is always read, so that what cannot be carried is dropped here and counted.
+bool hq_input_is_wanted(const hq_input *input) {
+    const hq_port *port = input->port;
+    if (port->finished) return false;
+    if (port->kind == HQ_PORT_UDP) return true;
+    if (port->waits && input->state->waiting >= (input->config->live ? 1 : READ_AHEAD))
+        return false;
+    return hq_tx_room(input->tx) >= 2 * pieces_of_longest(input);
+}
+
+static void read_bytes(hq_input *input) {
+    hq_port *port = input->port;
+    size_t piece = input->config->max_piece;
+    if (input->config->live && piece > HQ_PIPE_PIECE) piece = HQ_PIPE_PIECE;
+    size_t pieces = input->config->live && port->waits ? 1 : HQ_READ_BYTES / piece;
+    ssize_t length = read(port->fd, input->bytes, pieces * piece);
+    if (length < 0 && (errno == EAGAIN || errno == EINTR)) return;
+    if (length < 0) port->error = errno;
+    port->finished = length <= 0;
+    hq_time now = hq_clock();
+    for (ssize_t at = 0; at < length; at += (ssize_t)piece)
+        hq_tx_offer(input->tx, input->bytes + at, (size_t)hq_min(length - at, (int64_t)piece), now);
+}
+
+static void read_datagrams(hq_input *input) {
+    hq_port *port = input->port;
+    bool local = port->kind == HQ_PORT_MESSAGES;
+    input->more =
+        hq_inbox_fill(&input->inbox, port->fd,
+                      local ? hq_tx_room(input->tx) / pieces_of_longest(input) : HQ_INBOX_MESSAGES);
+    for (const hq_arrived *in; (in = hq_inbox_next(&input->inbox));) {
+        if (local && (!in->bytes.length || in->bytes.bytes[0]))
+            port->finished = true;
+        else
+            hq_tx_offer(input->tx, in->bytes.bytes + local, in->bytes.length - local, in->arrived);
+    }
+}
+
+void hq_input_read(hq_input *input) {
+    input->port->kind == HQ_PORT_BYTES ? read_bytes(input) : read_datagrams(input);
+}

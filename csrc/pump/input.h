@@ -1,0 +1,26 @@
+// A sender's input: reads datagrams or bytes from a port, and offers them.
+#ifndef HQ_INPUT_H
+#define HQ_INPUT_H
+
+#include "pump/inbox.h"
+#include "pump/port.h"
+#include "tx/tx.h"
+
+enum { HQ_READ_BYTES = 1 << 16 };
+
+typedef struct {
+    hq_port *port;
+    hq_tx *tx;
+    const hq_tx_config *config;
+    hq_tx_state *state;
+    bool more; // the last read may have left datagrams behind
+    hq_inbox inbox;
+    uint8_t bytes[HQ_READ_BYTES];
+} hq_input;
+
+bool hq_input_open(hq_input *input, hq_port *port, hq_tx *tx);
+void hq_input_close(hq_input *input);
+bool hq_input_is_wanted(const hq_input *input);
+void hq_input_read(hq_input *input);
+
+#endif
