@@ -57,6 +57,8 @@ def _sender_claims(name: str, settings: SendSettings) -> Iterator[Claim]:
         yield Claim(name, "input", "read stdin", "give one of them another input")
     else:
         yield from _file_claims(name, "input", Path(source))
+    if settings.serve:
+        yield _port_claim(name, "serve", settings.serve)
     if settings.group:
         use, fix = f"send to {settings.group}", "give each its own group or port"
         yield Claim(name, "group", use, fix, interface=settings.interface)

@@ -4,7 +4,7 @@ from typing import get_args
 
 from harqd.settings import kinds
 from harqd.settings.setting import Setting
-from harqd.settings.streams import Delivery
+from harqd.settings.streams import Delivery, Unicast
 
 CODES = ("auto", "mds", "polar", "fountain", "grm", "windowed", "selective", "cross")
 SYMBOL_CODES = ("windowed", "selective")
@@ -56,9 +56,40 @@ _BOTH_ENDS = (
 SEND = (
     _GROUP,
     Setting("to", kinds.PEER, "send a unicast copy here, with or without a group", most_values=64),
+    Setting("serve", kinds.LOCAL, "take calls from receivers here, with or without a group"),
+    Setting(
+        "unicast",
+        kinds.choice_of(*get_args(Unicast)),
+        "whether a sender with a group may use unicast where it serves better",
+        default="auto",
+    ),
+    Setting(
+        "max-unicast",
+        kinds.COUNT,
+        "the most receivers that get copies of their own",
+        default="64",
+        least="0",
+        most="1024",
+    ),
     Setting(
         "input", kinds.ENDPOINT, "what to send: - for stdin, a path or udp://HOST:PORT", default="-"
     ),
+    Setting(
+        "unit",
+        kinds.BYTES,
+        "cut a live pipe only at multiples of this; auto is 188 for MPEG-TS, else 1",
+        default="auto",
+        word_for_none="auto",
+        least="1",
+        most="65507",
+    ),
+    Setting(
+        "keep-open",
+        kinds.SWITCH,
+        "when the writer of a named pipe closes it, wait for the next",
+        default="false",
+    ),
+    Setting("label", kinds.LABEL, "a transfer's name", default_rule="its file's name"),
     Setting(
         "deadline",
         kinds.DURATION,
@@ -114,6 +145,13 @@ SEND = (
         most="10000%",
     ),
     Setting(
+        "min-loss",
+        kinds.SHARE,
+        "always send parity in advance for this loss, for receivers that cannot report",
+        default="0%",
+        below="100%",
+    ),
+    Setting(
         "assume-loss",
         kinds.SHARE,
         "the loss to plan for until reports come",
@@ -167,6 +205,7 @@ SEND = (
 RECV = (
     _GROUP,
     Setting("listen", kinds.LOCAL, "receive unicast copies here, in place of a group"),
+    Setting("from", kinds.SERVER, "call this sender, with or without a group"),
     Setting(
         "output",
         kinds.ENDPOINT,
@@ -181,6 +220,7 @@ RECV = (
         default="ordered",
     ),
     Setting("source", kinds.SOURCE, "take the stream only from this sender"),
+    Setting("label", kinds.LABEL, "take only the transfer of this name"),
     Setting("no-feedback", kinds.SWITCH, "send no reports, as on a one-way link", default="false"),
     Setting(
         "drop",

@@ -7,6 +7,7 @@ from pathlib import Path
 from harqd.errors import SettingsError
 from harqd.settings import spelling, units
 from harqd.settings.keys import KEY_LABEL
+from harqd.settings.labels import parse_label
 from harqd.settings.setting import Kind
 from harqd.settings.streams import Address, IPAddress
 from harqd.settings.wording import folded, quoted
@@ -40,12 +41,17 @@ def _parse_local(text: str) -> Address:
     return address
 
 
-def _parse_peer(text: str) -> Address:
+def _parse_remote(text: str, whose: str) -> Address:
     address = _parse_local(text)
     literal = units.ip_literal(address.host)
     if literal and literal.is_unspecified:
-        raise SettingsError(f"{quoted(text)} names no host; use the receiver's address")
+        raise SettingsError(f"{quoted(text)} names no host; use the {whose}'s address")
     return address
+
+
+def _parse_peer(text: str) -> Address:
+    address = units.parse_address(text)
+    return address if address.host == str(_BROADCAST) else _parse_remote(text, "receiver")
 
 
 def _parse_source(text: str) -> IPAddress:
@@ -76,12 +82,15 @@ SHARE = Kind("SHARE", units.parse_share, spelling.spell_share, _NUMBER)
 OVERHEAD = Kind("SHARE", units.parse_overhead, spelling.spell_share, _NUMBER)
 POWER = Kind("POWER", units.parse_power, spelling.spell_power, _NUMBER)
 COUNT = Kind("N", units.parse_count, str, (int,))
+BYTES = Kind("BYTES", units.parse_count, str, (int,))
+LABEL = Kind("TEXT", parse_label)
 SWITCH = Kind("true|false", units.parse_switch, spelling.spell_switch, (bool,))
 DSCP = Kind("DSCP", units.parse_dscp, str, (int,))
 INTERFACE = Kind("NAME", units.parse_interface)
 GROUP = Kind("ADDRESS:PORT", _parse_group, str, (Address,))
 LOCAL = Kind("HOST:PORT", _parse_local, str, (Address,))
 PEER = Kind("HOST:PORT", _parse_peer, str, (Address,))
+SERVER = Kind("HOST:PORT", partial(_parse_remote, whose="sender"), str, (Address,))
 SOURCE = Kind("ADDRESS", _parse_source, str, (IPv4Address, IPv6Address))
 ENDPOINT = Kind("ENDPOINT", units.parse_endpoint, spelling.spell_endpoint, (Path, Address))
 KEY_PATH = Kind("PATH", _parse_key_path, spelling.spell_path, (Path,))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TypedDict
 
-from harqd.settings.streams import Delivery, IPAddress
+from harqd.settings.streams import Delivery, IPAddress, Unicast
 
 HostAndPort = str | tuple[str, int]
 
@@ -14,10 +14,16 @@ class _EitherEnd(TypedDict, total=False):
     interface: str
     key_file: str | Path
     dscp: str | int | None
+    label: str
 
 
 class SendOptions(_EitherEnd, total=False):
     to: HostAndPort | Sequence[HostAndPort]
+    serve: HostAndPort
+    unicast: Unicast
+    max_unicast: int
+    unit: str | int | None
+    keep_open: bool
     deadline: str | float | None
     target_loss: str | float
     code: str
@@ -25,6 +31,7 @@ class SendOptions(_EitherEnd, total=False):
     profile: str | Path
     max_rate: str | float | None
     max_overhead: str | float
+    min_loss: str | float
     assume_loss: str | float
     assume_rtt: str | float
     assume_burst: str | float
@@ -35,6 +42,7 @@ class SendOptions(_EitherEnd, total=False):
 
 class RecvOptions(_EitherEnd, total=False):
     listen: HostAndPort
+    from_: HostAndPort
     delivery: Delivery
     source: str | IPAddress
     no_feedback: bool

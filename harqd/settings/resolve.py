@@ -6,17 +6,19 @@ in a message, and relative paths start from `folder` if there is one.
 
 import os
 import stat
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from harqd.errors import SettingsError
 from harqd.settings.definitions import LIVE_DEADLINE, RECV, SEND, SYMBOL_CODES, TRANSFER_RATE
 from harqd.settings.kinds import PROFILE_NAMES
+from harqd.settings.labels import label_for
 from harqd.settings.places import same_file, same_port
 from harqd.settings.setting import read_values
 from harqd.settings.streams import Address, Endpoint, RecvSettings, SendSettings
 from harqd.settings.units import ip_literal, parse_duration, parse_rate
+from harqd.settings.wording import folded
 
 _SYMBOL_HEADROOM = 1.25
 
@@ -29,6 +31,11 @@ def send_settings(
         fields.setdefault("deadline", parse_duration(LIVE_DEADLINE))
     if fields.get("deadline") is None or _is_regular_file(fields["input"]):
         fields.setdefault("max_rate", parse_rate(TRANSFER_RATE))
+    if fields.get("deadline") is None and isinstance(fields["input"], Path):
+        fields.setdefault("label", label_for(fields["input"]))
+    fields["assume_loss_given"] = any(
+        folded(name) == "assumeloss" and value is not None for name, value in values.items()
+    )
     if fields["code"] in SYMBOL_CODES:
         fields.setdefault("max_overhead", overhead_for(fields.get("symbols", SendSettings.symbols)))
     elif "symbols" in fields:
@@ -91,28 +98,50 @@ def _check_deadline(settings: SendSettings, dashes: str) -> None:
 
 def _check_destinations(settings: SendSettings, dashes: str) -> None:
     destinations = [settings.group, *settings.to] if settings.group else [*settings.to]
-    if not destinations:
+    if not destinations and not settings.serve:
         raise SettingsError(
-            f"nowhere to send; give {dashes}group, like 239.255.42.1:5004, or {dashes}to"
+            f"nowhere to send; give {dashes}group, like 239.255.42.1:5004, "
+            f"{dashes}to or {dashes}serve"
         )
-    families = {ip.version: each for each in destinations if (ip := ip_literal(each.host))}
-    if len(families) > 1:
-        raise SettingsError(
-            f"{families[4]} is IPv4 and {families[6]} is IPv6; a stream uses only one of them", "to"
-        )
+    _check_one_family(destinations, "to")
+    _check_one_family([*destinations, settings.serve], "serve")
     if settings.input in destinations:
         raise SettingsError(
             f"the stream would be sent to its own {dashes}input; use another port", "input"
+        )
+    if same_port(settings.input, settings.serve):
+        raise SettingsError(f"{dashes}serve is on the {dashes}input's port; use another", "serve")
+    if not destinations and not settings.max_unicast:
+        raise SettingsError(
+            f"with {dashes}max-unicast 0 no caller can be served; raise it, or give {dashes}group",
+            "max-unicast",
+        )
+
+
+def _check_one_family(addresses: Iterable[Address | None], setting: str) -> None:
+    families = {ip.version: each for each in addresses if each and (ip := ip_literal(each.host))}
+    if len(families) > 1:
+        raise SettingsError(
+            f"{families[4]} is IPv4 and {families[6]} is IPv6; a stream uses only one of them",
+            setting,
         )
 
 
 def _check_arrival(settings: RecvSettings, dashes: str) -> None:
     if settings.group and settings.listen:
         raise SettingsError(f"give {dashes}group or {dashes}listen, not both", "listen")
-    if not settings.group and not settings.listen:
+    if not (settings.group or settings.listen or settings.from_):
         raise SettingsError(
-            f"nothing to receive; give {dashes}group, like 239.255.42.1:5004, or {dashes}listen"
+            f"nothing to receive; give {dashes}group, like 239.255.42.1:5004, "
+            f"{dashes}listen or {dashes}from"
         )
+    if settings.from_ and settings.no_feedback:
+        raise SettingsError(
+            f"a sender serves a caller only while it reports; give {dashes}from or "
+            f"{dashes}no-feedback, not both",
+            "from",
+        )
+    _check_one_family([settings.group, settings.listen, settings.from_], "from")
     group = ip_literal(settings.group.host) if settings.group else None
     if group and settings.source and group.version != settings.source.version:
         raise SettingsError(f"{dashes}source must be IPv{group.version}, as the group is", "source")
@@ -126,7 +155,7 @@ def _check_outputs(settings: RecvSettings, dashes: str) -> None:
         raise refuse("the list is empty; give at least one")
     for index, output in enumerate(settings.output):
         if isinstance(output, Address):
-            if output in (settings.group, settings.listen):
+            if output in (settings.group, settings.listen, settings.from_):
                 raise refuse(f"{output} is where the stream arrives; use another port")
             if any(same_port(output, other) for other in settings.output[:index]):
                 raise refuse(f"{output} is given twice; remove one")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from keyword import iskeyword
 from typing import Any
 
 from harqd.errors import SettingsError
@@ -36,7 +37,7 @@ class Setting:
 
     @property
     def field(self) -> str:
-        return self.name.replace("-", "_")
+        return self.name.replace("-", "_") + ("_" if iskeyword(self.name) else "")
 
     @property
     def repeatable(self) -> bool:

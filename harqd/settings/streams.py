@@ -1,12 +1,13 @@
 """What a stream is told to do. Times are seconds, rates bits a second, and shares 0 to 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv6Address
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 IPAddress = IPv4Address | IPv6Address
 Delivery = Literal["ordered", "immediate", "timed"]
+Unicast = Literal["auto", "never"]
 
 
 class Address(NamedTuple):
@@ -26,6 +27,7 @@ class StreamSettings:
     interface: str | None = None
     key_file: Path | None = None
     dscp: int | None = None
+    label: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +47,18 @@ class SendSettings(StreamSettings):
     to: tuple[Address, ...] = ()
     ttl: int = 1
     mtu: int | None = None
+    unicast: Unicast = "auto"
+    serve: Address | None = None
+    max_unicast: int = 64
+    min_loss: float = 0.0
+    unit: int | None = None
+    keep_open: bool = False
+    assume_loss_given: bool = field(default=False, compare=False)
+
+    @property
+    def has_silent_receivers(self) -> bool:
+        """Whether the user planned for receivers that cannot report, which need multicast."""
+        return self.assume_loss_given or self.min_loss > 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,5 +67,6 @@ class RecvSettings(StreamSettings):
     delivery: Delivery = "ordered"
     source: IPAddress | None = None
     listen: Address | None = None
+    from_: Address | None = None
     no_feedback: bool = False
     drop: float = 0.0

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from harqd.settings import keys
+from harqd.settings import keys, labels
 from harqd.settings.definitions import DAEMON, RECV, SEND
 from harqd.settings.file import document, load
 from harqd.settings.profile import PI_ZERO_W, PROFILE, load_profile
@@ -52,6 +52,7 @@ def test_the_limits_are_the_real_ones():
             load.MOST_STREAMS,
             load.LONGEST_STREAM_NAME,
             keys.MOST_KEY_FILE_BYTES >> 10,
+            labels.MOST_LABEL_BYTES,
         )
     ]
 

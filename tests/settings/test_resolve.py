@@ -24,7 +24,8 @@ def recv(**values):
 
 @pytest.mark.parametrize(("table", "settings"), [(SEND, SendSettings), (RECV, RecvSettings)])
 def test_every_field_has_one_definition(table, settings):
-    assert sorted(each.field for each in table) == sorted(each.name for each in fields(settings))
+    names = [each.name for each in fields(settings) if each.compare]
+    assert sorted(each.field for each in table) == sorted(names)
 
 
 def test_the_defaults_are_those_of_the_dataclasses():
@@ -54,6 +55,35 @@ def test_symbols_raise_only_the_default_overhead():
     assert send(input=UDP, code="selective", symbols=5, max_overhead="3").max_overhead == 3
 
 
+def test_a_call_needs_no_group():
+    assert send(group=None, serve="0.0.0.0:5").serve == Address("0.0.0.0", 5)
+    assert recv(group=None, from_=("pi", 5)) == recv(group=None, **{"from": "pi:5"})
+
+
+@pytest.mark.parametrize(
+    ("values", "label"),
+    [
+        ({"input": "images/disk.img"}, "disk.img"),
+        ({"input": "disk.img", "label": " v2 "}, "v2"),
+        ({"input": "cafe\u0301"}, "caf\u00e9"),
+        ({"input": "a\n\udc80"}, "a??"),
+        ({"input": "a" + "é" * 100}, "a" + "é" * 63),
+        ({"input": "disk.img", "deadline": "1s"}, None),
+        ({"input": "/dev/stdin"}, None),
+        ({"input": "/dev/fd/63"}, None),
+        ({}, None),
+    ],
+)
+def test_a_transfer_is_labelled_with_its_files_name(values, label):
+    assert send(**values).label == label
+
+
+def test_silent_receivers_are_planned_for_only_when_the_user_says_so():
+    assert not send().has_silent_receivers
+    assert send(assume_loss="5%").has_silent_receivers
+    assert send(min_loss="1%").has_silent_receivers
+
+
 def test_typed_values_mean_the_same_as_text():
     typed = send(deadline=0.1, max_rate=1_500_000, max_overhead=8, to=("pi", 9), input=Path("-"))
     text = send(deadline="100ms", max_rate="1.5M", max_overhead="800%", to=["pi:9"], input="./-")
@@ -70,6 +100,10 @@ def test_typed_values_mean_the_same_as_text():
         ("mtu", [576, 9000], [575, 9001, 1500.5]),
         ("ttl", [0, 255], [-1, 256]),
         ("dscp", [0, 63], [64]),
+        ("max-unicast", [0, 1024], [-1, 1025]),
+        ("min-loss", ["0", "99%"], ["100%"]),
+        ("unit", [1, 65507, "auto", None], [0, 65508, "188.5"]),
+        ("label", ["a", "é" * 64], ["", " ", "é" * 65, "a\nb", "\udc80", 7]),
         ("wait-for", [0, 4096], [4097]),
         ("to", [[f"pi:{n + 1}" for n in range(64)]], [[f"pi:{n + 1}" for n in range(65)]]),
     ],
@@ -99,6 +133,14 @@ def test_limits(name, inside, outside):
         (send, {"code": "polr"}, "did you mean polar"),
         (send, {"dedline": "1s"}, "did you mean deadline"),
         (send, {"wait_for": 1, "wait-for": 2}, "given twice"),
+        (send, {"serve": "[::]:5"}, "is IPv4 and .* is IPv6"),
+        (send, {"serve": "239.1.1.1:5"}, "not a unicast address"),
+        (send, {"serve": "0.0.0.0:5000", "input": UDP}, "on the input's port"),
+        (send, {"group": None, "serve": "0.0.0.0:5", "max_unicast": 0}, "no caller"),
+        (send, {"unicast": "always"}, "use auto or never"),
+        (recv, {"from_": "0.0.0.0:5"}, "use the sender's address"),
+        (recv, {"from": "[::1]:5"}, "is IPv4 and .* is IPv6"),
+        (recv, {"from": "pi:5", "no_feedback": True}, "only while it reports"),
         (recv, {"group": None}, "nothing to receive"),
         (recv, {"listen": "0.0.0.0:5"}, "not both"),
         (recv, {"group": None, "listen": "239.1.1.1:5"}, "not a unicast address"),
