@@ -69,10 +69,13 @@ def add_settings(parser: argparse.ArgumentParser, settings: Iterable[Setting]) -
     for setting in settings:
         flag = f"--{setting.name}"
         if setting.kind is SWITCH:
-            parser.add_argument(flag, action="store_true", default=None, help=setting.help)
+            parser.add_argument(
+                flag, dest=setting.field, action="store_true", default=None, help=setting.help
+            )
             continue
         parser.add_argument(
             flag,
+            dest=setting.field,
             action="append" if setting.repeatable else "store",
             metavar="|".join(filter(None, [setting.kind.placeholder, setting.word_for_none])),
             help=_help(setting).replace("%", "%%"),

@@ -1,4 +1,4 @@
-"""Sends structlog's events to stderr, one line each, with repeated trouble folded into counts."""
+"""Logs events to stderr, one line each, with repeated trouble folded into counts."""
 
 import json
 import math
@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +14,6 @@ from datetime import UTC, datetime
 from typing import Any, NoReturn
 
 import structlog
-from structlog.typing import EventDict
 
 from harqd.errors import printable
 
@@ -27,10 +27,42 @@ _SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug
 _COLOURS = {"critical": "1;31", "error": "31", "warning": "33", "info": "32", "debug": "2"}
 _CLEAR_LINE = "\r\x1b[K"
 
+Event = dict[str, Any]
+"""Named values, among them `event` and `level`."""
+
+
+class Logger:
+    """Hands events to a sink, each with the values that were bound. `exc_info` is an exception."""
+
+    def __init__(self, sink: Callable[[Event], None], /, **bound: object) -> None:
+        self._sink = sink
+        self._bound = bound
+
+    def bind(self, **values: object) -> "Logger":
+        return Logger(self._sink, **self._bound | values)
+
+    def debug(self, event: str, /, **values: object) -> None:
+        self.log("debug", event, **values)
+
+    def info(self, event: str, /, **values: object) -> None:
+        self.log("info", event, **values)
+
+    def warning(self, event: str, /, **values: object) -> None:
+        self.log("warning", event, **values)
+
+    def error(self, event: str, /, **values: object) -> None:
+        self.log("error", event, **values)
+
+    def log(self, level: str, event: str, /, **values: object) -> None:
+        values = {**self._bound, **values, "event": event, "level": level}
+        if isinstance(error := values.pop("exc_info", None), BaseException):
+            values["exception"] = "".join(traceback.format_exception(error)).rstrip()
+        self._sink(values)
+
 
 @dataclass
 class _Repeats:
-    latest: EventDict
+    latest: Event
     free_lines: int
     due: float
     interval: float = FIRST_COUNT_AFTER
@@ -38,23 +70,32 @@ class _Repeats:
 
 
 class RepeatFolder:
-    """A processor that passes an event once, then reports how often it came again.
+    """Passes an event on once, then reports how often it came again.
 
     A count carries the values of the latest repeat. Counts come less often while the trouble lasts,
     and an event that stayed away for a whole interval is news again.
     """
 
     def __init__(
-        self, emit: Callable[[EventDict], None], clock: Callable[[], float] = time.monotonic
+        self, emit: Callable[[Event], None], clock: Callable[[], float] = time.monotonic
     ) -> None:
         self._emit = emit
         self._clock = clock
         self._tracked: dict[tuple[str, ...], _Repeats] = {}
         self._lock = threading.RLock()
 
-    def __call__(self, _logger: object, _method: str, event: EventDict) -> EventDict:
+    def __call__(self, _logger: object, _method: str, event: Any) -> Any:
+        if not self._admit(event):
+            raise structlog.DropEvent
+        return event
+
+    def write(self, event: Event) -> None:
+        if self._admit(event):
+            self._emit(event)
+
+    def _admit(self, event: Event) -> bool:
         if event["level"] == "debug":
-            return event
+            return True
         key = tuple(str(event.get(name)) for name in ("stream", "event", "reason"))
         with self._lock:
             now = self._clock()
@@ -63,12 +104,12 @@ class RepeatFolder:
                 repeats = self._track(key, event, now)
             if repeats.free_lines:
                 repeats.free_lines -= 1
-                return event
+                return True
             repeats.latest = event
             repeats.count += 1
             if now >= repeats.due:
                 self._emit_count(repeats, now)
-        raise structlog.DropEvent
+        return False
 
     def flush(self, *, final: bool = False) -> None:
         with self._lock:
@@ -79,7 +120,7 @@ class RepeatFolder:
                 elif final or now >= repeats.due:
                     del self._tracked[key]
 
-    def _track(self, key: tuple[str, ...], event: EventDict, now: float) -> _Repeats:
+    def _track(self, key: tuple[str, ...], event: Event, now: float) -> _Repeats:
         self._tracked.pop(key, None)
         if len(self._tracked) >= MOST_TRACKED_EVENTS:
             oldest = self._tracked.pop(next(iter(self._tracked)))
@@ -109,16 +150,10 @@ class _Output:
         self._terminal = _stderr_is_terminal() and os.environ.get("TERM") != "dumb"
         self._colour = self._terminal and not os.environ.get("NO_COLOR")
 
-    def filter(self, _logger: object, _method: str, event: EventDict) -> EventDict:
-        if _SYSLOG_PRIORITIES[event["level"]] > self._least_priority:
-            raise structlog.DropEvent
-        return event
+    def shows(self, level: str) -> bool:
+        return _SYSLOG_PRIORITIES[level] <= self._least_priority
 
-    def finish(self, _logger: object, _method: str, event: EventDict) -> NoReturn:
-        self.write(event)
-        raise structlog.DropEvent
-
-    def write(self, event: EventDict) -> None:
+    def write(self, event: Event) -> None:
         line = _json_line(event) if self._json else self._text_line(event)
         if self._journal:
             line = f"<{_SYSLOG_PRIORITIES[event['level']]}>{line}"
@@ -130,7 +165,7 @@ class _Output:
                 sys.stderr.write(line + "\n")
                 sys.stderr.flush()
 
-    def _text_line(self, event: EventDict) -> str:
+    def _text_line(self, event: Event) -> str:
         values = dict(event)
         level, message = values.pop("level"), values.pop("event", "")
         if (stream := values.pop("stream", None)) is not None:
@@ -152,7 +187,7 @@ def _text_value(value: object) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def _json_line(event: EventDict) -> str:
+def _json_line(event: Event) -> str:
     timestamp = datetime.now(UTC).isoformat(timespec="milliseconds")
     values = {name: _json_value(value) for name, value in event.items()}
     return json.dumps({"timestamp": timestamp, **values})
@@ -186,16 +221,25 @@ _output = _Output()
 _repeats = RepeatFolder(_output.write)
 
 
+def _write(event: Event) -> None:
+    if _output.shows(event["level"]):
+        _repeats.write(event)
+
+
+def _forward(_logger: object, level: str, event: Any) -> NoReturn:
+    get_logger().log(level, event.pop("event"), **event)
+    raise structlog.DropEvent
+
+
+def get_logger(**bound: object) -> Logger:
+    """One that writes to stderr, as `configure_logging` last said."""
+    return Logger(_write, **bound)
+
+
 def configure_logging(level: str, format: str) -> None:
     _output.configure(level, format)
     structlog.configure(
-        processors=[
-            structlog.processors.add_log_level,
-            _output.filter,
-            structlog.processors.format_exc_info,
-            _repeats,
-            _output.finish,
-        ],
+        processors=[_forward],
         wrapper_class=structlog.make_filtering_bound_logger(0),
         logger_factory=structlog.ReturnLoggerFactory(),
     )
