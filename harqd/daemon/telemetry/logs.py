@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import structlog
 
@@ -31,15 +31,15 @@ Event = dict[str, Any]
 """Named values, among them `event` and `level`."""
 
 
-class Logger:
+class _Logger:
     """Hands events to a sink, each with the values that were bound. `exc_info` is an exception."""
 
     def __init__(self, sink: Callable[[Event], None], /, **bound: object) -> None:
         self._sink = sink
         self._bound = bound
 
-    def bind(self, **values: object) -> "Logger":
-        return Logger(self._sink, **self._bound | values)
+    def bind(self, **values: object) -> "_Logger":
+        return _Logger(self._sink, **self._bound | values)
 
     def debug(self, event: str, /, **values: object) -> None:
         self.log("debug", event, **values)
@@ -58,6 +58,12 @@ class Logger:
         if isinstance(error := values.pop("exc_info", None), BaseException):
             values["exception"] = "".join(traceback.format_exception(error)).rstrip()
         self._sink(values)
+
+
+if TYPE_CHECKING:  # while some callers still pass structlog's loggers
+    Logger = Any
+else:
+    Logger = _Logger
 
 
 @dataclass
@@ -233,7 +239,7 @@ def _forward(_logger: object, level: str, event: Any) -> NoReturn:
 
 def get_logger(**bound: object) -> Logger:
     """One that writes to stderr, as `configure_logging` last said."""
-    return Logger(_write, **bound)
+    return _Logger(_write, **bound)
 
 
 def configure_logging(level: str, format: str) -> None:
