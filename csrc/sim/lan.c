@@ -1,60 +1,26 @@
-#include "sim/lan.h"
-
+// The simulator's hosts: each does what its pump would, and is busy while it codes or decides.
 #include <math.h>
-#include <string.h>
 
 #include "core/util.h"
-#include "sim/agenda.h"
-#include "sim/probe.h"
+#include "sim/internal.h"
 
-enum { READ_AHEAD = 128, NOBODY = -1 };
-
-struct hq_flight {
-    uint32_t copies, from;
-    size_t length;
-    uint8_t bytes[];
-};
-
-// Dead and clear spells of exponential length.
-typedef struct {
-    uint64_t random;
-    bool faded;
-    double until;
-} weather;
-
-typedef struct {
-    hq_lan_host settings;
-    hq_tx *tx;
-    hq_rx *rx;
-    weather down, up;
-    hq_time timer;
-    double next_offer;
-    hq_probe_log *log;
-} host;
-
-struct hq_lan {
-    hq_lan_state state;
-    hq_agenda agenda;
-    uint64_t random;
-    double bottleneck_free;
-    int with_python;
-    size_t host_count;
-    hq_probe probe;
-    hq_slice pieces[HQ_MAX_PIECES];
-    uint8_t head[HQ_MAX_MTU];
-    host hosts[];
+enum {
+    READ_AHEAD = 128, // sources that a transfer's input keeps waiting
+    READ_BATCH = 32,  // datagrams taken from a socket before Python may run
+    NOBODY = -1,
 };
 
 hq_lan *hq_lan_new(size_t receivers, uint64_t seed) {
     size_t count = HQ_LAN_SENDERS + receivers;
-    hq_lan *lan = calloc(1, sizeof *lan + count * sizeof(host));
+    hq_lan *lan = calloc(1, sizeof *lan + count * sizeof(hq_host));
     if (!lan) return NULL;
     lan->host_count = count;
     lan->with_python = NOBODY;
     hq_probe_init(&lan->probe, hq_random(&seed));
-    for (host *h = lan->hosts; h < lan->hosts + count; h++) {
+    for (hq_host *h = lan->hosts; h < lan->hosts + count; h++) {
         h->down.random = hq_random(&seed);
         h->up.random = hq_random(&seed);
+        h->settings.down.fade_loss = h->settings.up.fade_loss = 1;
         h->timer = HQ_NEVER;
         if (!(h->log = calloc(1, sizeof *h->log))) abort();
     }
@@ -62,13 +28,18 @@ hq_lan *hq_lan_new(size_t receivers, uint64_t seed) {
     return lan;
 }
 
-static void land(hq_flight *flight) {
-    if (flight && !--flight->copies) free(flight);
+static void discard(hq_flight_queue *queue) {
+    while (queue->count) hq_flight_release(hq_flight_pop(queue));
 }
 
 void hq_lan_free(hq_lan *lan) {
-    while (lan->agenda.count) land(hq_agenda_take(&lan->agenda).flight);
-    for (size_t i = 0; i < lan->host_count; i++) free(lan->hosts[i].log);
+    while (lan->agenda.count) hq_flight_release(hq_agenda_take(&lan->agenda).flight);
+    for (hq_host *h = lan->hosts; h < lan->hosts + lan->host_count; h++) {
+        discard(&h->inbox);
+        discard(&h->outbox);
+        free(h->log);
+    }
+    discard(&lan->held);
     free(lan->agenda.heap);
     free(lan);
 }
@@ -76,9 +47,12 @@ void hq_lan_free(hq_lan *lan) {
 hq_lan_state *hq_lan_get_state(hq_lan *lan) { return &lan->state; }
 hq_lan_host *hq_lan_get_host(hq_lan *lan, size_t index) { return &lan->hosts[index].settings; }
 
+static hq_time local_time(const hq_host *h, hq_time at) {
+    return h->settings.clock_offset + at + (hq_time)((double)at * h->settings.drift);
+}
+
 hq_time hq_lan_clock(const hq_lan *lan, size_t index) {
-    const hq_lan_host *h = &lan->hosts[index].settings;
-    return h->clock_offset + lan->state.now + (hq_time)((double)lan->state.now * h->drift);
+    return local_time(&lan->hosts[index], lan->state.now);
 }
 
 static void wake_at(hq_lan *lan, size_t index, hq_time at) {
@@ -106,115 +80,108 @@ void hq_lan_attach_receiver(hq_lan *lan, size_t index, hq_rx *rx) {
     hq_lan_touch(lan, index);
 }
 
-static bool drops(weather *sky, const hq_lan_link *link, double now) {
-    if (link->loss <= 0 || link->loss >= 1) return link->loss >= 1;
-    if (!link->fade) return hq_uniform(&sky->random) < link->loss;
-    if (sky->until <= now) {
-        // The spell that ended turned the weather; since then it has been forgetting that.
-        double memory = exp((sky->until - now) / (link->fade * (1 - link->loss)));
-        double chance = link->loss + ((sky->faded ? 0 : 1) - link->loss) * memory;
-        sky->faded = hq_uniform(&sky->random) < chance;
-        double mean = sky->faded ? link->fade : link->fade * (1 - link->loss) / link->loss;
-        sky->until = now - mean * log(1 - hq_uniform(&sky->random));
-    }
-    return sky->faded;
+void hq_lan_send(hq_lan *lan, size_t from, const uint8_t *bytes, size_t length,
+                 const hq_address *to) {
+    hq_flight *flight = hq_flight_new(from, to, (hq_slice){bytes, length}, (hq_slice){bytes, 0});
+    hq_flight_push(&lan->hosts[from].outbox, flight, lan->state.now);
+    if (lan->with_python != (int)from) hq_lan_touch(lan, from);
 }
 
-static hq_flight *board(size_t from, hq_slice head, hq_slice body) {
-    hq_flight *flight = malloc(sizeof *flight + head.length + body.length);
-    if (!flight) abort();
-    *flight = (hq_flight){.copies = 1, .from = (uint32_t)from, .length = head.length + body.length};
-    memcpy(mempcpy(flight->bytes, head.bytes, head.length), body.bytes, body.length);
-    return flight;
+void hq_lan_stall(hq_lan *lan, size_t index, double duration) {
+    hq_host *h = &lan->hosts[index];
+    h->busy_until = fmax(h->busy_until, (double)lan->state.now) + duration;
 }
 
-static void carry(hq_lan *lan, hq_flight *flight, hq_time leaves, size_t to,
-                  const hq_lan_link *link, weather *sky) {
-    if (link->hold) leaves += link->hold - leaves % link->hold;
-    if (drops(sky, link, (double)leaves)) return;
-    int copies = link->duplicate && hq_uniform(&lan->random) < link->duplicate ? 2 : 1;
-    while (copies--) {
-        hq_time jitter = link->jitter ? (hq_time)(hq_uniform(&lan->random) * link->jitter) : 0;
-        flight->copies++;
-        hq_agenda_add(&lan->agenda, leaves + link->delay + jitter, to, flight);
-    }
+// Charges the host for `time`, and for the coding that was done since the last charge.
+static void charge(hq_lan *lan, size_t index, double time) {
+    hq_lan_host *h = &lan->hosts[index].settings;
+    if (!time) return;
+    hq_lan_stall(lan, index, time);
+    h->busy_time += lan->state.counting ? time : 0;
 }
 
-// Returns when the datagram has passed the bottleneck, or HQ_NEVER if its queue is full.
-static hq_time squeeze(hq_lan *lan, size_t bytes) {
-    hq_lan_state *state = &lan->state;
-    if (!state->bottleneck) return state->now;
-    double begins = fmax(lan->bottleneck_free, (double)state->now);
-    if (begins > (double)(state->now + state->queue)) return HQ_NEVER;
-    lan->bottleneck_free = begins + 8.0 * (double)bytes * HQ_SECOND / state->bottleneck;
-    return (hq_time)lan->bottleneck_free;
+static bool waits_while_busy(hq_lan *lan, size_t index) {
+    hq_time free_at = (hq_time)lan->hosts[index].busy_until;
+    if (free_at > lan->state.now) wake_at(lan, index, free_at);
+    return free_at > lan->state.now;
 }
 
-static void broadcast(hq_lan *lan, size_t from, const hq_datagram *datagram) {
-    hq_flight *flight =
-        board(from, (hq_slice){datagram->head, datagram->head_length}, datagram->body);
-    size_t bytes = flight->length + hq_tx_get_config(lan->hosts[from].tx)->ip_overhead;
-    lan->state.wire_bytes += lan->state.counting ? bytes : 0;
-    hq_time leaves = squeeze(lan, bytes);
-    for (size_t i = HQ_LAN_SENDERS; leaves != HQ_NEVER && i < lan->host_count; i++)
-        carry(lan, flight, leaves, i, &lan->hosts[i].settings.down, &lan->hosts[i].down);
-    land(flight);
-}
+static bool feed_is_timed(const hq_lan_feed *feed) { return feed->period || feed->recorded; }
 
-// Host i is 10.0.0.0 + i + 1.
-static hq_address address_of(size_t index) {
-    uint8_t high = (uint8_t)((index + 1) >> 8), low = (uint8_t)(index + 1);
-    return (hq_address){.host = {[10] = 0xff, 0xff, 10, 0, high, low}, .port = 5004};
-}
-
-void hq_lan_report(hq_lan *lan, size_t from, const uint8_t *bytes, size_t length,
-                   const hq_address *to) {
-    hq_flight *flight = board(from, (hq_slice){bytes, length}, (hq_slice){bytes, 0});
-    host *h = &lan->hosts[from];
-    lan->state.reports += lan->state.counting;
-    carry(lan, flight, lan->state.now, (to->host[15] - 1u) % HQ_LAN_SENDERS, &h->settings.up,
-          &h->up);
-    land(flight);
-}
-
-static bool feed_is_due(const hq_lan *lan, const host *h) {
+static bool feed_is_due(const hq_lan *lan, const hq_host *h) {
     const hq_lan_feed *feed = &h->settings.feed;
     if (feed->offered >= feed->limit) return false;
-    if (feed->period) return h->next_offer <= (double)lan->state.now;
+    if (feed_is_timed(feed)) return h->next_offer <= (double)lan->state.now;
     return hq_tx_get_state(h->tx)->waiting < READ_AHEAD;
 }
 
+static uint32_t next_size(hq_lan *lan, const hq_lan_feed *feed) {
+    if (feed->recorded) return feed->recording[feed->offered % feed->recorded].size;
+    return feed->size + hq_random(&lan->random) % (feed->max_size - feed->size + 1);
+}
+
+static double next_gap(const hq_lan_feed *feed) {
+    if (feed->recorded) return feed->recording[feed->offered % feed->recorded].gap;
+    return feed->offered % feed->input_burst ? 0 : feed->period * feed->input_burst;
+}
+
+void hq_lan_start_feed(hq_lan *lan, size_t index) {
+    hq_host *h = &lan->hosts[index];
+    const hq_lan_feed *feed = &h->settings.feed;
+    double now = (double)lan->state.now;
+    h->next_offer = feed->recorded ? now + next_gap(feed) : fmax(h->next_offer, now);
+    hq_lan_touch(lan, index);
+}
+
+// Input that came while the host was busy has waited in its socket, and bears the time it came.
 static void feed(hq_lan *lan, size_t index) {
-    host *h = &lan->hosts[index];
+    hq_host *h = &lan->hosts[index];
     hq_lan_feed *feed = &h->settings.feed;
-    // An input that paused does not make up for it.
-    if (h->next_offer < (double)lan->state.now - 1) h->next_offer = (double)lan->state.now;
     while (feed_is_due(lan, h)) {
-        uint32_t size = feed->size + hq_random(&lan->random) % (feed->max_size - feed->size + 1);
-        hq_slice bytes = hq_probe_make(&lan->probe, &lan->state, index, feed->offered++, size);
-        hq_tx_offer(h->tx, bytes.bytes, bytes.length, hq_lan_clock(lan, index));
-        if (feed->offered % feed->input_burst == 0)
-            h->next_offer += feed->period * feed->input_burst;
+        hq_time came = feed_is_timed(feed) ? (hq_time)ceil(h->next_offer) : lan->state.now;
+        uint32_t size = next_size(lan, feed);
+        hq_slice bytes =
+            hq_probe_make(&lan->probe, &lan->state, index, feed->offered++, size, came);
+        hq_tx_offer(h->tx, bytes.bytes, bytes.length, local_time(h, came));
+        h->next_offer += next_gap(feed);
     }
-    if (feed->period && feed->offered < feed->limit)
+    if (feed_is_timed(feed) && feed->offered < feed->limit)
         wake_at(lan, index, (hq_time)ceil(h->next_offer));
 }
 
-// These two return whether the host needs Python now.
+static void receive(hq_host *h, hq_flight *flight, hq_time arrived) {
+    hq_time stamp = local_time(h, arrived);
+    if (h->tx) hq_tx_receive(h->tx, flight->bytes, flight->length, &flight->source, stamp);
+    if (h->rx) hq_rx_receive(h->rx, flight->bytes, flight->length, &flight->source, stamp);
+    hq_flight_release(flight);
+}
+
+static void read_socket(hq_lan *lan, size_t index) {
+    hq_host *h = &lan->hosts[index];
+    for (int taken = 0; h->inbox.count && taken < READ_BATCH; taken++) {
+        hq_time arrived = h->inbox.first->since;
+        receive(h, hq_flight_pop(&h->inbox), arrived);
+    }
+    if (h->inbox.count) hq_lan_touch(lan, index);
+}
+
+// These three return whether the host needs Python now.
 
 static bool serve_sender(hq_lan *lan, size_t index) {
     hq_tx *tx = lan->hosts[index].tx;
     hq_time now = hq_lan_clock(lan, index);
     hq_datagram datagram = {.head = lan->head};
-    for (feed(lan, index); hq_tx_transmit(tx, now, &datagram, 1); feed(lan, index))
-        broadcast(lan, index, &datagram);
+    for (feed(lan, index); hq_tx_transmit(tx, now, &datagram, 1); feed(lan, index)) {
+        hq_slice head = {datagram.head, datagram.head_length};
+        hq_network_send(lan, hq_flight_new(index, NULL, head, datagram.body));
+    }
     hq_time attention = hq_tx_attention(tx);
     if (attention > now) wake_at_local(lan, index, hq_min(attention, hq_tx_next_transmit(tx)));
     return attention <= now;
 }
 
 static bool serve_receiver(hq_lan *lan, size_t index) {
-    host *h = &lan->hosts[index];
+    hq_host *h = &lan->hosts[index];
     hq_time now = hq_lan_clock(lan, index), delivery = HQ_NEVER;
     if (!h->settings.output_blocked) {
         for (size_t count; (count = hq_rx_deliver(h->rx, now, lan->pieces));)
@@ -228,31 +195,44 @@ static bool serve_receiver(hq_lan *lan, size_t index) {
 }
 
 static bool serve(hq_lan *lan, size_t index) {
-    const host *h = &lan->hosts[index];
-    return h->tx ? serve_sender(lan, index) : h->rx && serve_receiver(lan, index);
+    hq_host *h = &lan->hosts[index];
+    if (waits_while_busy(lan, index)) return false;
+    while (h->outbox.count) hq_network_send(lan, hq_flight_pop(&h->outbox));
+    read_socket(lan, index);
+    charge(lan, index, 0);
+    if (waits_while_busy(lan, index)) return false;
+    bool needs_python = h->tx ? serve_sender(lan, index) : h->rx && serve_receiver(lan, index);
+    charge(lan, index, 0);
+    return needs_python;
 }
 
-static void arrive(hq_lan *lan, size_t index, hq_flight *flight) {
-    host *h = &lan->hosts[index];
-    hq_address from = address_of(flight->from);
-    if (h->tx) hq_tx_receive(h->tx, flight->bytes, flight->length, &from, hq_lan_clock(lan, index));
-    if (h->rx) hq_rx_receive(h->rx, flight->bytes, flight->length, &from, hq_lan_clock(lan, index));
-    land(flight);
+// Returns the host that the event concerns, or NOBODY.
+static int happen(hq_lan *lan, hq_event event) {
+    lan->state.now = event.at;
+    if (event.host == HQ_ACCESS_POINT) {
+        hq_network_beacon(lan);
+        return NOBODY;
+    }
+    hq_host *h = &lan->hosts[event.host];
+    if (event.flight)
+        hq_flight_push(&h->inbox, event.flight, event.at);
+    else if (event.at == h->timer)
+        h->timer = HQ_NEVER;
+    else
+        return NOBODY;
+    return (int)event.host;
 }
 
 int hq_lan_run(hq_lan *lan, hq_time until) {
-    if (lan->with_python != NOBODY && serve(lan, (size_t)lan->with_python)) return lan->with_python;
-    while (lan->agenda.count && lan->agenda.heap[0].at <= until) {
-        hq_event event = hq_agenda_take(&lan->agenda);
-        lan->state.now = event.at;
-        if (event.flight)
-            arrive(lan, event.host, event.flight);
-        else if (event.at == lan->hosts[event.host].timer)
-            lan->hosts[event.host].timer = HQ_NEVER;
-        else
-            continue;
-        if (serve(lan, event.host)) return lan->with_python = (int)event.host;
+    int host = lan->with_python;
+    if (host != NOBODY) charge(lan, (size_t)host, lan->hosts[host].settings.cpu.wake_time);
+    while (host == NOBODY || !serve(lan, (size_t)host)) {
+        if (!lan->agenda.count || lan->agenda.heap[0].at > until) {
+            lan->state.now = hq_max(lan->state.now, until);
+            return lan->with_python = NOBODY;
+        }
+        host = happen(lan, hq_agenda_take(&lan->agenda));
     }
-    lan->state.now = hq_max(lan->state.now, until);
-    return lan->with_python = NOBODY;
+    lan->hosts[host].settings.wake_ups += lan->state.counting;
+    return lan->with_python = host;
 }

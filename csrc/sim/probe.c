@@ -16,10 +16,10 @@ static const uint8_t *filling(const hq_probe *probe, uint64_t label) {
 }
 
 hq_slice hq_probe_make(hq_probe *probe, hq_lan_state *lan, size_t sender, uint64_t serial,
-                       uint32_t size) {
+                       uint32_t size, hq_time offered) {
     uint64_t label = serial * HQ_LAN_SENDERS + sender;
     probe->records[sender][serial % HQ_PROBE_HISTORY] =
-        (hq_probe_record){lan->now, size, lan->counting};
+        (hq_probe_record){offered, size, lan->counting};
     lan->offered += lan->counting;
     lan->offered_bytes += lan->counting ? size : 0;
     memcpy(probe->bytes, &label, LABEL);

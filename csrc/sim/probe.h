@@ -30,7 +30,7 @@ typedef struct {
 void hq_probe_init(hq_probe *probe, uint64_t seed);
 // The datagram lasts until the next call.
 hq_slice hq_probe_make(hq_probe *probe, hq_lan_state *lan, size_t sender, uint64_t serial,
-                       uint32_t size);
+                       uint32_t size, hq_time offered);
 void hq_probe_check(hq_probe *probe, hq_lan_state *lan, const hq_slice *pieces, size_t count,
                     hq_probe_log *log, hq_lan_tally *tally);
 

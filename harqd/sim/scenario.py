@@ -1,19 +1,20 @@
 """One simulated stream from start to end, measured from outside the protocol."""
 
 import math
+import statistics
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from harqd.native.core import to_micros
+from harqd.native.core import MICROSECOND, to_micros
 from harqd.protocol.events import Event
 from harqd.protocol.sender.sender import Sender
 from harqd.schedule.plan.plan import Plan
 from harqd.settings.profile import Profile
 from harqd.settings.streams import RecvSettings, SendSettings
-from harqd.sim.world import World
+from harqd.sim.recordings import Recording, Trace
+from harqd.sim.world import Cpu, Medium, TimedEvent, World
 
-WARM_UP = 4.0
 LONGEST_TRANSFER = 20
 """Times as long as it would take with no loss, after which a transfer is called stuck."""
 _STEPS = 200
@@ -40,6 +41,32 @@ class Scenario:
     bottleneck: float = 0.0
     queue: float = 0.0
 
+    fade_loss: float = 1.0
+    """The share of its datagrams that a fade loses."""
+    shared_loss: float = 0.0
+    """More loss, which hits all receivers at once."""
+    unequal: float = 1.0
+    """The last receiver loses `loss`, the first this many times less, and the rest lie between."""
+    far: float = 0.0
+    """The last receiver's extra round trip."""
+    blackout: float = 0.0
+    """How long the last receiver is away, once in `blackout_every`."""
+    blackout_every: float = 5.0
+    step_at: float | None = None
+    """When `loss` turns into `loss_after`, in counted time."""
+    loss_after: float = 0.0
+    trace: Trace | None = None
+    """In place of drawn loss."""
+    recording: Recording | None = None
+    """In place of even input; `rate` and `size` then only describe it."""
+    medium: Medium = Medium()  # noqa: RUF009 (it is immutable)
+    sender_cpu: Cpu = Cpu()  # noqa: RUF009
+    receiver_cpu: Cpu = Cpu()  # noqa: RUF009
+    settle: float = 0.5
+    """How long the hosts run before a live input starts."""
+    warm_up: float = 4.0
+    """How long it then runs before counting starts."""
+
     @property
     def packet_rate(self) -> float:
         return self.rate / 8 / self.size
@@ -61,7 +88,18 @@ class Sample(NamedTuple):
 class Outcome:
     missed: float
     worst: float
+    median: float
+    missed_by_receiver: list[float] = field(repr=False)
     wire: float
+    air: float
+    """The share of the time that the medium was busy."""
+    queue_drops: int
+    sender_wake_ups: float
+    """How often a second Python ran."""
+    receiver_wake_ups: float
+    sender_load: float
+    """The share of the time that the host was busy."""
+    receiver_load: float
     feedback_pps: float
     p99_ms: float
     corrupt: int
@@ -70,22 +108,47 @@ class Outcome:
     deliveries: int
     blocks_by_code: dict[str, int]
     events: list[Event] = field(repr=False)
+    timeline: list[TimedEvent] = field(repr=False)
     samples: list[Sample] = field(repr=False)
+
+
+def build_network(scenario: Scenario) -> World:
+    """The scenario's links, medium and CPUs, with no host started."""
+    world = World(scenario.receivers, scenario.seed, scenario.profile)
+    shape_links(world, scenario, scenario.loss)
+    if scenario.trace:
+        world.replay(scenario.trace, reports_too=scenario.feedback_loss is None)
+    world.black_out(scenario.receivers - 1, scenario.blackout, scenario.blackout_every)
+    world.set_medium(scenario.medium)
+    world.set_cpu(world.lan.hosts[0], scenario.sender_cpu)
+    for host in world.receiver_hosts:
+        world.set_cpu(host, scenario.receiver_cpu)
+    state = world.lan.state
+    state.bottleneck, state.queue = scenario.bottleneck, to_micros(scenario.queue)
+    state.shared_loss = scenario.shared_loss
+    state.epoch = to_micros(scenario.settle if scenario.send.deadline else 0.0)
+    return world
+
+
+def shape_links(world: World, scenario: Scenario, worst_loss: float) -> None:
+    last = scenario.receivers - 1
+    for index in range(scenario.receivers):
+        world.shape(
+            loss=worst_loss * scenario.unequal ** ((index - last) / max(last, 1)),
+            rtt=scenario.rtt + (scenario.far if index == last else 0.0),
+            burst=scenario.burst,
+            fade_loss=scenario.fade_loss,
+            jitter=scenario.jitter,
+            feedback_loss=scenario.feedback_loss,
+            only=index,
+        )
 
 
 def simulate(
     scenario: Scenario, progress: Callable[[float], object] = lambda share: None
 ) -> Outcome:
-    world = World(scenario.receivers, scenario.seed, scenario.profile)
-    world.shape(
-        loss=scenario.loss,
-        rtt=scenario.rtt,
-        burst=scenario.burst,
-        jitter=scenario.jitter,
-        feedback_loss=scenario.feedback_loss,
-    )
+    world = build_network(scenario)
     state = world.lan.state
-    state.bottleneck, state.queue = scenario.bottleneck, to_micros(scenario.queue)
     for index in range(scenario.receivers):
         world.start_receiver(index, RecvSettings(no_feedback=scenario.no_feedback))
     sender = world.start_sender(scenario.send)
@@ -95,11 +158,20 @@ def simulate(
     tallies = [host.tally for host in world.receiver_hosts]
     offered = max(state.offered, 1)
     missed = [1 - tally.on_time / offered if state.offered else 0.0 for tally in tallies]
+    seconds, sending, receiving = samples[-1].time, world.lan.hosts[0], world.receiver_hosts
     return Outcome(
         missed=sum(missed) / len(missed),
         worst=max(missed),
+        median=statistics.median(missed),
+        missed_by_receiver=missed,
         wire=state.wire_bytes / max(state.offered_bytes, 1),
-        feedback_pps=state.reports / samples[-1].time,
+        air=state.air_time * MICROSECOND / seconds,
+        queue_drops=state.queue_drops,
+        sender_wake_ups=sending.wake_ups / seconds,
+        receiver_wake_ups=statistics.fmean(host.wake_ups for host in receiving) / seconds,
+        sender_load=sending.busy_time * MICROSECOND / seconds,
+        receiver_load=max(host.busy_time for host in receiving) * MICROSECOND / seconds,
+        feedback_pps=state.reports / seconds,
         p99_ms=1e3 * world.lan.delay_quantile(0.99),
         corrupt=sum(tally.corrupt for tally in tallies),
         duplicate=sum(tally.duplicate for tally in tallies),
@@ -107,6 +179,7 @@ def simulate(
         deliveries=state.offered * len(tallies),
         blocks_by_code=dict(sender.blocks_by_code),
         events=list(world.events),
+        timeline=list(world.timeline),
         samples=samples,
     )
 
@@ -118,20 +191,29 @@ def _sample(world: World, sender: Sender, time: float) -> Sample:
     return Sample(time, scheduler.plan, scheduler.group.loss, *totals)
 
 
+def _step_loss(world: World, scenario: Scenario, time: float) -> None:
+    if scenario.step_at is not None and time >= scenario.step_at:
+        shape_links(world, scenario, scenario.loss_after)
+
+
 def _stream(
     scenario: Scenario, world: World, sender: Sender, progress: Callable[[float], object]
 ) -> list[Sample]:
-    world.run(0.5)
-    world.feed(scenario.packet_rate, scenario.size, input_burst=scenario.input_burst)
-    world.run(WARM_UP)
+    world.run(scenario.settle)
+    if scenario.recording:
+        world.play(scenario.recording)
+    else:
+        world.feed(scenario.packet_rate, scenario.size, input_burst=scenario.input_burst)
+    world.run(scenario.warm_up)
     world.lan.state.counting = True
     samples = [_sample(world, sender, 0.0)]
     for step in range(1, _STEPS + 1):
+        _step_loss(world, scenario, samples[-1].time)
         world.run(scenario.seconds / _STEPS)
         samples.append(_sample(world, sender, scenario.seconds * step / _STEPS))
         progress(step / _STEPS)
     world.lan.state.counting = False
-    world.run((scenario.send.deadline or 0.0) + scenario.rtt + 0.1)
+    world.run((scenario.send.deadline or 0.0) + scenario.rtt + scenario.far + 0.1)
     return samples
 
 
@@ -144,8 +226,9 @@ def _transfer(
     feed = world.feed(0.0, scenario.size, count=count, then_end=True)
     samples = [_sample(world, sender, 0.0)]
     while not sender.finished and world.now < LONGEST_TRANSFER * (scenario.seconds + 10):
+        _step_loss(world, scenario, world.now)
         world.run(max(scenario.seconds / _STEPS, 0.05))
         samples.append(_sample(world, sender, world.now))
         progress(feed.offered / count)
-    world.run(scenario.rtt + 0.1)
+    world.run(scenario.rtt + scenario.far + 0.1)
     return samples

@@ -2,17 +2,46 @@
 
 from collections import deque
 from random import Random
+from typing import NamedTuple
 
 from harqd.native.aead import Aead
 from harqd.native.core import MICROSECOND, to_micros
 from harqd.native.lan import SENDERS, Feed, Host, Lan
-from harqd.protocol.events import Event
+from harqd.protocol.events import Event, EventQueue
 from harqd.protocol.receiver.receiver import Phase, Receiver
 from harqd.protocol.sender.sender import Sender
-from harqd.settings.profile import Profile
+from harqd.settings.profile import REFERENCE_BYTES, Profile
 from harqd.settings.streams import RecvSettings, SendSettings
+from harqd.sim.recordings import Recording, Trace
 
 UNLIMITED = 1 << 62
+_KEPT_EVENTS = 10_000
+
+
+class Medium(NamedTuple):
+    """One radio channel that all hosts share, behind an access point."""
+
+    multicast_rate: float = 0.0
+    """IP bits a second; 0 for a network with no such limit."""
+    unicast_rate: float = 40e6
+    frame_time: float = 120e-6
+    queue: float = 0.2
+    hold: float = 0.0
+    """Multicast waits for a beacon that comes this often."""
+
+
+class Cpu(NamedTuple):
+    """Seconds that a host is busy: each time Python runs, and for each packet in each row."""
+
+    wake_time: float = 0.0
+    multiply_time: float = 0.0
+    xor_time: float = 0.0
+
+
+class TimedEvent(NamedTuple):
+    time: float
+    host: int
+    event: Event
 
 
 class World:
@@ -25,7 +54,8 @@ class World:
         self.senders: list[Sender | None] = [None] * SENDERS
         self.receivers: list[Receiver | None] = [None] * receivers
         self.receiver_hosts: list[Host] = self.lan.hosts[SENDERS:]
-        self.events: deque[Event] = deque(maxlen=10_000)
+        self.events: deque[Event] = deque(maxlen=_KEPT_EVENTS)
+        self.timeline: deque[TimedEvent] = deque(maxlen=_KEPT_EVENTS)
         self._input_ends = [False] * SENDERS
         for host in self.lan.hosts:
             host.clock_offset = self._random.randrange(1 << 20, 1 << 40)
@@ -40,6 +70,7 @@ class World:
         loss: float,
         rtt: float,
         burst: float = 0.0,
+        fade_loss: float = 1.0,
         jitter: float = 0.0,
         feedback_loss: float | None = None,
         only: int | None = None,
@@ -47,10 +78,41 @@ class World:
         """Sets both directions of every receiver's link, or of `only` one."""
         for host in self.receiver_hosts if only is None else [self.receiver_hosts[only]]:
             for link in (host.down, host.up):
-                link.loss, link.fade = loss, burst / MICROSECOND
+                link.loss, link.fade, link.fade_loss = loss, burst / MICROSECOND, fade_loss
                 link.delay, link.jitter = to_micros(rtt / 2), to_micros(jitter)
             if feedback_loss is not None:
                 host.up.loss = feedback_loss
+
+    def replay(self, trace: Trace, *, reports_too: bool = True) -> None:
+        """Takes each receiver's loss from its line of the trace, from `lan.state.epoch` on."""
+        for host, slots in zip(self.receiver_hosts, trace.lines, strict=False):
+            for link in (host.down, host.up) if reports_too else (host.down,):
+                self.lan.set_trace(link, slots, trace.slot)
+
+    def black_out(self, index: int, length: float, every: float) -> None:
+        """The receiver is away at the end of each period, from `lan.state.epoch` on."""
+        host = self.receiver_hosts[index]
+        for link in (host.down, host.up):
+            link.blackout, link.blackout_every = to_micros(length), to_micros(every)
+
+    def set_medium(self, medium: Medium) -> None:
+        air = self.lan.state.medium
+        air.multicast_rate, air.unicast_rate = medium.multicast_rate, medium.unicast_rate
+        air.frame_time = medium.frame_time / MICROSECOND
+        air.queue, air.hold = to_micros(medium.queue), to_micros(medium.hold)
+
+    def set_cpu(self, host: Host, cpu: Cpu) -> None:
+        host.cpu.wake_time = cpu.wake_time / MICROSECOND
+        host.cpu.multiply_time = cpu.multiply_time / MICROSECOND / REFERENCE_BYTES
+        host.cpu.xor_time = cpu.xor_time / MICROSECOND / REFERENCE_BYTES
+
+    def stall_sender(self, seconds: float, index: int = 0) -> None:
+        """It does nothing for so long, while input and reports wait in its sockets."""
+        self.lan.stall(index, seconds)
+
+    def stall_receiver(self, index: int, seconds: float) -> None:
+        """It does nothing for so long, while what arrives waits in its socket."""
+        self.lan.stall(SENDERS + index, seconds)
 
     def start_sender(
         self, settings: SendSettings, *, index: int = 0, key: bytes | None = None
@@ -110,7 +172,14 @@ class World:
         feed.size, feed.max_size = size, max(size, max_size)
         feed.limit = feed.offered + count
         self._input_ends[index] = then_end
-        self.lan.touch(index)
+        self.lan.start_feed(index)
+        return feed
+
+    def play(self, recording: Recording, *, index: int = 0) -> Feed:
+        """Offers the recording's datagrams, over and over."""
+        feed = self.lan.hosts[index].feed
+        feed.limit, self._input_ends[index] = UNLIMITED, False
+        self.lan.start_feed(index, recording.offers)
         return feed
 
     def run(self, seconds: float) -> None:
@@ -122,6 +191,11 @@ class World:
             else:
                 self._serve_receiver(host)
 
+    def _take_events(self, host: int, events: EventQueue) -> None:
+        self.events += events
+        self.timeline += (TimedEvent(self.now, host, event) for event in events)
+        events.clear()
+
     def _serve_sender(self, host: int) -> None:
         sender, now = self.senders[host], self.lan.clock(host)
         assert sender
@@ -132,8 +206,7 @@ class World:
                 self._input_ends[host] = False
                 sender.end_input(now)
         if sender.events:
-            self.events += sender.events
-            sender.events.clear()
+            self._take_events(host, sender.events)
         if sender.finished:
             self.lan.attach(host, None)
 
@@ -144,10 +217,9 @@ class World:
         if receiver.phase is Phase.DELIVERED:
             receiver.confirm(now)
         for report, peer in receiver.outbox:
-            self.lan.report(host, report, peer)
+            self.lan.send(host, report, peer)
         receiver.outbox.clear()
         if receiver.events:
-            self.events += receiver.events
-            receiver.events.clear()
+            self._take_events(host, receiver.events)
         if receiver.phase is Phase.FINISHED:
             self.lan.attach(host, None)

@@ -1,0 +1,149 @@
+// The way between hosts: a bottleneck, the shared medium, and each receiver's link.
+#include <math.h>
+#include <string.h>
+
+#include "core/util.h"
+#include "sim/internal.h"
+
+enum {
+    IP_AND_UDP_HEADERS = 28,
+    PORT = 5004,
+    HELD_FRAMES = 128, // what Linux keeps for sleeping stations
+    UNICAST_TRIES = 4,
+    // A station contends for the air, and so does not wait behind the access point's queue.
+    LONGEST_CONTENTION = 2 * HQ_MILLISECOND,
+};
+
+// Host i is 10.0.0.0 + i + 1.
+static hq_address address_of(size_t index) {
+    uint8_t high = (uint8_t)((index + 1) >> 8), low = (uint8_t)(index + 1);
+    return (hq_address){.host = {[10] = 0xff, 0xff, 10, 0, high, low}, .port = PORT};
+}
+
+static size_t host_at(const hq_address *address) {
+    return (size_t)(address->host[14] << 8 | address->host[15]) - 1;
+}
+
+static bool is_multicast(const hq_flight *flight) { return !flight->destination.port; }
+
+static size_t ip_bytes(const hq_flight *flight) { return flight->length + IP_AND_UDP_HEADERS; }
+
+hq_flight *hq_flight_new(size_t from, const hq_address *to, hq_slice head, hq_slice body) {
+    hq_flight *flight = malloc(sizeof *flight + head.length + body.length);
+    if (!flight) abort();
+    *flight = (hq_flight){.copies = 1,
+                          .from = (uint32_t)from,
+                          .source = address_of(from),
+                          .destination = to ? *to : (hq_address){.port = 0},
+                          .length = head.length + body.length};
+    memcpy(mempcpy(flight->bytes, head.bytes, head.length), body.bytes, body.length);
+    return flight;
+}
+
+static bool happens(hq_lan *lan, double chance) {
+    return chance && hq_uniform(&lan->random) < chance;
+}
+
+static void count_queue_drop(hq_lan *lan) { lan->state.queue_drops += lan->state.counting; }
+
+// Returns when the datagram has passed the bottleneck, or HQ_NEVER if its queue is full.
+static hq_time pass_bottleneck(hq_lan *lan, const hq_flight *flight) {
+    hq_lan_state *state = &lan->state;
+    if (!state->bottleneck) return state->now;
+    double begins = fmax(lan->bottleneck_free, (double)state->now);
+    if (begins > (double)(state->now + state->queue)) return HQ_NEVER;
+    lan->bottleneck_free = begins + 8.0 * (double)ip_bytes(flight) * HQ_SECOND / state->bottleneck;
+    return (hq_time)lan->bottleneck_free;
+}
+
+static bool has_medium(const hq_lan *lan) { return lan->state.medium.multicast_rate > 0; }
+
+static bool medium_is_full(const hq_lan *lan, hq_time now) {
+    return has_medium(lan) && lan->air_free > (double)(now + lan->state.medium.queue);
+}
+
+// Takes the medium for one frame, and returns when the frame has been sent.
+static hq_time take_air(hq_lan *lan, const hq_flight *flight, hq_time ready) {
+    if (!has_medium(lan)) return ready;
+    const hq_lan_medium *medium = &lan->state.medium;
+    double rate = is_multicast(flight) ? medium->multicast_rate : medium->unicast_rate;
+    double air_time = medium->frame_time + 8.0 * (double)ip_bytes(flight) * HQ_SECOND / rate;
+    lan->air_free = fmax(lan->air_free, (double)ready) + air_time;
+    lan->state.air_time += lan->state.counting ? air_time : 0;
+    return (hq_time)lan->air_free;
+}
+
+// Returns whether the frame got across the link.
+static bool cross(hq_lan *lan, hq_flight *flight, hq_time leaves, size_t to) {
+    bool up = to < HQ_LAN_SENDERS;
+    hq_host *station = &lan->hosts[up ? flight->from : to];
+    const hq_lan_link *link = up ? &station->settings.up : &station->settings.down;
+    if (link->hold) leaves += link->hold - leaves % link->hold;
+    if (hq_link_loses(link, up ? &station->up : &station->down, leaves, lan->state.epoch))
+        return false;
+    for (int copies = happens(lan, link->duplicate) ? 2 : 1; copies--;) {
+        hq_time jitter = link->jitter ? (hq_time)(hq_uniform(&lan->random) * link->jitter) : 0;
+        flight->copies++;
+        hq_agenda_add(&lan->agenda, leaves + link->delay + jitter, to, flight);
+    }
+    return true;
+}
+
+static void multicast(hq_lan *lan, hq_flight *flight, hq_time ready) {
+    hq_time leaves = take_air(lan, flight, ready);
+    if (happens(lan, lan->state.shared_loss)) return;
+    for (size_t i = HQ_LAN_SENDERS; i < lan->host_count; i++) cross(lan, flight, leaves, i);
+}
+
+// On a medium, a unicast frame is sent again until it is acknowledged.
+static void unicast(hq_lan *lan, hq_flight *flight, hq_time ready) {
+    size_t to = host_at(&flight->destination);
+    if (to >= lan->host_count) return;
+    for (int tries = has_medium(lan) ? UNICAST_TRIES : 1; tries--;) {
+        hq_time sent = take_air(lan, flight, ready);
+        ready = to < HQ_LAN_SENDERS ? hq_min(sent, ready + LONGEST_CONTENTION) : sent;
+        if (!happens(lan, lan->state.shared_loss) && cross(lan, flight, ready, to)) return;
+    }
+}
+
+static void send_down(hq_lan *lan, hq_flight *flight, hq_time ready) {
+    if (ready == HQ_NEVER || medium_is_full(lan, ready))
+        count_queue_drop(lan);
+    else
+        (is_multicast(flight) ? multicast : unicast)(lan, flight, ready);
+}
+
+static void hold_for_beacon(hq_lan *lan, hq_flight *flight, hq_time ready) {
+    hq_time now = lan->state.now, interval = lan->state.medium.hold;
+    if (!lan->held.count)
+        hq_agenda_add(&lan->agenda, now + interval - now % interval, HQ_ACCESS_POINT, NULL);
+    if (lan->held.count == HELD_FRAMES) {
+        hq_flight_release(hq_flight_pop(&lan->held));
+        count_queue_drop(lan);
+    }
+    flight->copies++;
+    hq_flight_push(&lan->held, flight, ready);
+}
+
+void hq_network_beacon(hq_lan *lan) {
+    while (lan->held.count) {
+        hq_time ready = hq_max(lan->held.first->since, lan->state.now);
+        hq_flight *flight = hq_flight_pop(&lan->held);
+        send_down(lan, flight, ready);
+        hq_flight_release(flight);
+    }
+}
+
+void hq_network_send(hq_lan *lan, hq_flight *flight) {
+    hq_lan_state *state = &lan->state;
+    if (flight->from >= HQ_LAN_SENDERS) {
+        state->reports += state->counting;
+        unicast(lan, flight, state->now);
+    } else {
+        state->wire_bytes += state->counting ? ip_bytes(flight) : 0;
+        hq_time ready = pass_bottleneck(lan, flight);
+        bool held = ready != HQ_NEVER && is_multicast(flight) && state->medium.hold;
+        (held ? hold_for_beacon : send_down)(lan, flight, ready);
+    }
+    hq_flight_release(flight);
+}
