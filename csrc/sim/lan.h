@@ -25,6 +25,7 @@ typedef struct {
     double fade;      // the mean length of a loss burst, in microseconds; 0 for independent loss
     double fade_loss; // the share of datagrams that a fade loses
     double duplicate; // the share of datagrams that arrive twice
+    double damage;    // the share that arrive with one bit flipped
     hq_time delay, jitter;
     hq_time hold;                     // datagrams leave only at multiples of this
     hq_time blackout, blackout_every; // all is lost at the end of each period
@@ -93,6 +94,8 @@ typedef struct {
     uint64_t offered, offered_bytes, wire_bytes, reports, queue_drops;
     double air_time;
     uint64_t delays[HQ_LAN_DELAY_BINS]; // bin i: up to 1.01^i microseconds
+    // Of all.
+    uint64_t damaged;
 } hq_lan_state;
 
 hq_lan *hq_lan_new(size_t receivers, uint64_t seed);
@@ -113,6 +116,9 @@ hq_time hq_lan_clock(const hq_lan *lan, size_t host);
 // The datagram leaves once its host is no longer busy.
 void hq_lan_send(hq_lan *lan, size_t host, const uint8_t *bytes, size_t length,
                  const hq_address *to);
+
+// Draws whether a receiver's link loses a frame at that time, for models of other protocols.
+bool hq_lan_loses(hq_lan *lan, size_t host, bool up, hq_time at);
 
 // Runs until a host needs Python, and returns it; or returns -1 at `until`.
 int hq_lan_run(hq_lan *lan, hq_time until);

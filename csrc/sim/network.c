@@ -73,14 +73,32 @@ static hq_time take_air(hq_lan *lan, const hq_flight *flight, hq_time ready) {
     return (hq_time)lan->air_free;
 }
 
+bool hq_lan_loses(hq_lan *lan, size_t host, bool up, hq_time at) {
+    hq_host *h = &lan->hosts[host];
+    const hq_lan_link *link = up ? &h->settings.up : &h->settings.down;
+    return hq_link_loses(link, up ? &h->up : &h->down, at, lan->state.epoch);
+}
+
+static hq_flight *damaged_copy(hq_lan *lan, const hq_flight *flight) {
+    hq_flight *copy = malloc(sizeof *flight + flight->length);
+    if (!copy) abort();
+    memcpy(copy, flight, sizeof *flight + flight->length);
+    copy->copies = 0;
+    uint64_t bit = hq_random(&lan->random) % (8 * flight->length);
+    copy->bytes[bit / 8] ^= (uint8_t)(1 << bit % 8);
+    lan->state.damaged++;
+    return copy;
+}
+
 // Returns whether the frame got across the link.
 static bool cross(hq_lan *lan, hq_flight *flight, hq_time leaves, size_t to) {
     bool up = to < HQ_LAN_SENDERS;
-    hq_host *station = &lan->hosts[up ? flight->from : to];
-    const hq_lan_link *link = up ? &station->settings.up : &station->settings.down;
+    size_t station = up ? flight->from : to;
+    const hq_lan_host *settings = &lan->hosts[station].settings;
+    const hq_lan_link *link = up ? &settings->up : &settings->down;
     if (link->hold) leaves += link->hold - leaves % link->hold;
-    if (hq_link_loses(link, up ? &station->up : &station->down, leaves, lan->state.epoch))
-        return false;
+    if (hq_lan_loses(lan, station, up, leaves)) return false;
+    if (flight->length && happens(lan, link->damage)) flight = damaged_copy(lan, flight);
     for (int copies = happens(lan, link->duplicate) ? 2 : 1; copies--;) {
         hq_time jitter = link->jitter ? (hq_time)(hq_uniform(&lan->random) * link->jitter) : 0;
         flight->copies++;

@@ -18,6 +18,7 @@ class LanLink(Protocol):
     fade: float
     fade_loss: float
     duplicate: float
+    damage: float
     delay: int
     jitter: int
     hold: int
@@ -90,6 +91,7 @@ class LanState(Protocol):
     queue_drops: int
     air_time: float
     delays: Sequence[int]
+    damaged: int
 
 
 class Lan:
@@ -132,6 +134,9 @@ class Lan:
 
     def send(self, host: int, datagram: bytes, peer: Peer) -> None:
         lib.hq_lan_send(self._pointer, host, datagram, len(datagram), peer.pointer())
+
+    def loses(self, host: int, at_micros: int, *, up: bool) -> bool:
+        return bool(lib.hq_lan_loses(self._pointer, host, up, at_micros))
 
     def run(self, until_micros: int) -> int:
         """The host that needs Python, or -1 once the time has come."""

@@ -95,6 +95,15 @@ class World:
         for link in (host.down, host.up):
             link.blackout, link.blackout_every = to_micros(length), to_micros(every)
 
+    def damage(self, share: float, *, reports_too: bool = True, only: int | None = None) -> None:
+        """This share of datagrams arrives with one bit flipped, and a valid UDP checksum."""
+        for host in self.receiver_hosts if only is None else [self.receiver_hosts[only]]:
+            host.down.damage, host.up.damage = share, share if reports_too else 0.0
+
+    def loses(self, index: int, time: float, *, up: bool) -> bool:
+        """Draws a frame's fate on a receiver's link, for models of other protocols."""
+        return self.lan.loses(SENDERS + index, to_micros(time), up=up)
+
     def set_medium(self, medium: Medium) -> None:
         air = self.lan.state.medium
         air.multicast_rate, air.unicast_rate = medium.multicast_rate, medium.unicast_rate
