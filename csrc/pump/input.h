@@ -2,8 +2,8 @@
 #ifndef HQ_INPUT_H
 #define HQ_INPUT_H
 
-#include "pump/inbox.h"
 #include "pump/port.h"
+#include "pump/socket/inbox.h"
 #include "tx/tx.h"
 
 enum { HQ_READ_BYTES = 1 << 16 };

@@ -2,8 +2,8 @@
 #ifndef HQ_OUTPUT_H
 #define HQ_OUTPUT_H
 
-#include "pump/outbox.h"
 #include "pump/port.h"
+#include "pump/socket/outbox.h"
 
 // A live stream drops its oldest data past the limit. A transfer stops delivering well before it.
 enum { HQ_BACKLOG_LIMIT = 1 << 20 };

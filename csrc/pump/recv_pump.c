@@ -2,9 +2,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "pump/inbox.h"
 #include "pump/output.h"
 #include "pump/pump.h"
+#include "pump/socket/inbox.h"
 
 enum {
     BATCHES_IN_A_ROW = 16, // so that a flood cannot keep delivery and Python waiting

@@ -7,8 +7,8 @@
 #include <linux/errqueue.h>
 
 #include "pump/input.h"
-#include "pump/outbox.h"
 #include "pump/pump.h"
+#include "pump/socket/outbox.h"
 
 enum {
     REPORT_BYTES = 1024,

@@ -1,4 +1,4 @@
-#include "pump/inbox.h"
+#include "pump/socket/inbox.h"
 
 #include <netinet/udp.h>
 #include <stdlib.h>

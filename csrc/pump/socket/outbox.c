@@ -1,4 +1,4 @@
-#include "pump/outbox.h"
+#include "pump/socket/outbox.h"
 
 #include <errno.h>
 #include <netinet/udp.h>
