@@ -23,7 +23,7 @@ enum { HQ_AEAD_PREFIX = 13 };
 size_t hq_aead_seal(hq_aead *aead, uint8_t *datagram, size_t length);
 
 // Replaces `datagram` by its plaintext, which lasts until the next call, and gives the low 64 bits
-// of its nonce. With no seal it only refuses what is sealed.
+// of its nonce. With no `aead` it only refuses what is sealed.
 hq_verdict hq_aead_open(hq_aead *aead, hq_slice *datagram, uint64_t *nonce);
 
 #endif

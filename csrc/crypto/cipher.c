@@ -1,131 +1,75 @@
-// The cipher is called through its provider's own interface, provider-cipher(7). EVP's functions
-// look up parameters by name for each datagram, which adds a fifth to the cost.
+// OpenSSL's public EVP calls, EVP_EncryptInit(3). They are looked up at run time, so that a stream
+// with no key never loads the library, and building needs none of its headers.
 #include "crypto/cipher.h"
 
 #include <dlfcn.h>
 #include <stdlib.h>
-#include <string.h>
 
-// OpenSSL's ABI, declared here so that building needs none of its headers.
-enum { OPERATION_CIPHER = 2, OCTET_STRING = 5 };
-enum { NEW = 1, ENCRYPT = 2, DECRYPT = 3, UPDATE = 4, FINAL = 5, FREE = 7, GET_PARAMETERS = 10 };
-
-typedef struct {
-    const char *name;
-    unsigned type;
-    void *data;
-    size_t size, returned_size;
-} parameter;
-
-typedef void function(void);
-
-typedef struct {
-    int id;
-    function *call;
-} dispatch;
-
-typedef struct {
-    const char *names, *properties;
-    const dispatch *functions;
-    const char *description;
-} algorithm;
-
-typedef struct {
-    void *(*fetch)(void *, const char *, const char *);
-    void (*release)(void *);
-    const void *(*provider_of)(const void *);
-    void *(*context_of)(const void *);
-    const algorithm *(*query)(const void *, int, int *);
-    void (*end_query)(const void *, int, const algorithm *);
-} libcrypto;
-
-typedef int begin(void *, const uint8_t *, size_t, const uint8_t *, size_t, const parameter *);
+typedef struct evp_cipher_st EVP_CIPHER;
+typedef struct evp_cipher_ctx_st EVP_CIPHER_CTX;
+enum { EVP_CTRL_AEAD_GET_TAG = 0x10, EVP_CTRL_AEAD_SET_TAG = 0x11 };
+enum { DECRYPT = 0, ENCRYPT = 1 };
 
 struct hq_cipher {
-    libcrypto library;
-    void *fetched; // keeps its provider loaded
-    void *context;
-    void *(*new_context)(void *);
-    void (*free_context)(void *);
-    begin *encrypt, *decrypt;
-    int (*update)(void *, uint8_t *, size_t *, size_t, const uint8_t *, size_t);
-    int (*final)(void *, uint8_t *, size_t *, size_t);
-    int (*get_parameters)(void *, parameter *);
+    EVP_CIPHER_CTX *context;
+    const EVP_CIPHER *(*EVP_chacha20_poly1305)(void);
+    EVP_CIPHER_CTX *(*EVP_CIPHER_CTX_new)(void);
+    void (*EVP_CIPHER_CTX_free)(EVP_CIPHER_CTX *);
+    int (*EVP_CIPHER_CTX_ctrl)(EVP_CIPHER_CTX *, int type, int size, void *data);
+    int (*EVP_CipherInit_ex2)(EVP_CIPHER_CTX *, const EVP_CIPHER *, const uint8_t *key,
+                              const uint8_t *nonce, int direction, const void *parameters);
+    int (*EVP_CipherUpdate)(EVP_CIPHER_CTX *, uint8_t *out, int *written, const uint8_t *in,
+                            int length);
+    int (*EVP_CipherFinal_ex)(EVP_CIPHER_CTX *, uint8_t *out, int *written);
 };
 
-static const char NAME[] = "ChaCha20-Poly1305";
-
-static bool load(libcrypto *library) {
-    void *handle = dlopen("libcrypto.so.3", RTLD_NOW);
-    if (!handle) handle = dlopen("libcrypto.so.4", RTLD_NOW);
-    return handle && (library->fetch = dlsym(handle, "EVP_CIPHER_fetch")) &&
-           (library->release = dlsym(handle, "EVP_CIPHER_free")) &&
-           (library->provider_of = dlsym(handle, "EVP_CIPHER_get0_provider")) &&
-           (library->context_of = dlsym(handle, "OSSL_PROVIDER_get0_provider_ctx")) &&
-           (library->query = dlsym(handle, "OSSL_PROVIDER_query_operation")) &&
-           (library->end_query = dlsym(handle, "OSSL_PROVIDER_unquery_operation"));
-}
-
-static void *find(const dispatch *functions, int id) {
-    while (functions->id && functions->id != id) functions++;
-    return functions->call;
-}
-
-static bool take_functions(hq_cipher *cipher, const dispatch *functions) {
-    return (cipher->new_context = find(functions, NEW)) &&
-           (cipher->free_context = find(functions, FREE)) &&
-           (cipher->encrypt = find(functions, ENCRYPT)) &&
-           (cipher->decrypt = find(functions, DECRYPT)) &&
-           (cipher->update = find(functions, UPDATE)) && (cipher->final = find(functions, FINAL)) &&
-           (cipher->get_parameters = find(functions, GET_PARAMETERS));
-}
-
-// The fetch leaves the choice of provider to the system's configuration.
-static bool open_context(hq_cipher *cipher) {
-    const libcrypto *library = &cipher->library;
-    if (!(cipher->fetched = library->fetch(NULL, NAME, NULL))) return false;
-    const void *provider = library->provider_of(cipher->fetched);
-    int uncacheable;
-    const algorithm *all = library->query(provider, OPERATION_CIPHER, &uncacheable), *one = all;
-    if (!all) return false;
-    while (one->names && !strcasestr(one->names, NAME)) one++;
-    if (one->names && take_functions(cipher, one->functions))
-        cipher->context = cipher->new_context(library->context_of(provider));
-    library->end_query(provider, OPERATION_CIPHER, all);
-    return cipher->context;
+static bool load(hq_cipher *cipher) {
+    void *library = dlopen("libcrypto.so.3", RTLD_NOW);
+    if (!library) library = dlopen("libcrypto.so.4", RTLD_NOW);
+#define FIND(function) (cipher->function = dlsym(library, #function))
+    return library && FIND(EVP_chacha20_poly1305) && FIND(EVP_CIPHER_CTX_new) &&
+           FIND(EVP_CIPHER_CTX_free) && FIND(EVP_CIPHER_CTX_ctrl) && FIND(EVP_CipherInit_ex2) &&
+           FIND(EVP_CipherUpdate) && FIND(EVP_CipherFinal_ex);
+#undef FIND
 }
 
 hq_cipher *hq_cipher_new(const uint8_t *key) {
     hq_cipher *cipher = calloc(1, sizeof *cipher);
-    if (cipher && load(&cipher->library) && open_context(cipher) &&
-        cipher->encrypt(cipher->context, key, HQ_KEY_BYTES, NULL, 0, NULL))
+    if (cipher && load(cipher) && (cipher->context = cipher->EVP_CIPHER_CTX_new()) &&
+        cipher->EVP_CipherInit_ex2(cipher->context, cipher->EVP_chacha20_poly1305(), key, NULL,
+                                   ENCRYPT, NULL) == 1)
         return cipher;
     hq_cipher_free(cipher);
     return NULL;
 }
 
 void hq_cipher_free(hq_cipher *cipher) {
-    if (cipher && cipher->context) cipher->free_context(cipher->context);
-    if (cipher && cipher->fetched) cipher->library.release(cipher->fetched);
+    if (cipher && cipher->context) cipher->EVP_CIPHER_CTX_free(cipher->context);
     free(cipher);
 }
 
+// The context keeps the cipher and the key from one datagram to the next.
+static bool begin(hq_cipher *cipher, const uint8_t *nonce, int direction) {
+    return cipher->EVP_CipherInit_ex2(cipher->context, NULL, NULL, nonce, direction, NULL) == 1;
+}
+
 static bool transform(hq_cipher *cipher, hq_slice in, uint8_t *out) {
-    size_t written;
-    return cipher->update(cipher->context, out, &written, in.length, in.bytes, in.length) &&
-           cipher->final(cipher->context, out + in.length, &written, 0);
+    int done;
+    return cipher->EVP_CipherUpdate(cipher->context, out, &done, in.bytes, (int)in.length) == 1 &&
+           cipher->EVP_CipherFinal_ex(cipher->context, out + done, &done) == 1;
+}
+
+static bool pass_tag(hq_cipher *cipher, int request, const uint8_t *tag) {
+    return cipher->EVP_CIPHER_CTX_ctrl(cipher->context, request, HQ_TAG_BYTES, (void *)tag) == 1;
 }
 
 bool hq_encrypt(hq_cipher *cipher, const uint8_t *nonce, uint8_t *text, size_t length) {
-    parameter tag[] = {{"tag", OCTET_STRING, text + length, HQ_TAG_BYTES, SIZE_MAX}, {0}};
-    return cipher->encrypt(cipher->context, NULL, 0, nonce, HQ_NONCE_BYTES, NULL) &&
-           transform(cipher, (hq_slice){text, length}, text) &&
-           cipher->get_parameters(cipher->context, tag);
+    return begin(cipher, nonce, ENCRYPT) && transform(cipher, (hq_slice){text, length}, text) &&
+           pass_tag(cipher, EVP_CTRL_AEAD_GET_TAG, text + length);
 }
 
 bool hq_decrypt(hq_cipher *cipher, const uint8_t *nonce, hq_slice ciphertext, uint8_t *plaintext) {
-    void *behind = (void *)(ciphertext.bytes + ciphertext.length);
-    parameter tag[] = {{"tag", OCTET_STRING, behind, HQ_TAG_BYTES, SIZE_MAX}, {0}};
-    return cipher->decrypt(cipher->context, NULL, 0, nonce, HQ_NONCE_BYTES, tag) &&
+    return begin(cipher, nonce, DECRYPT) &&
+           pass_tag(cipher, EVP_CTRL_AEAD_SET_TAG, ciphertext.bytes + ciphertext.length) &&
            transform(cipher, ciphertext, plaintext);
 }

@@ -1,4 +1,4 @@
-// What the seal refuses. tests/wire/test_wire_format.py holds it to another implementation.
+// What the AEAD refuses. tests/wire/test_wire_format.py holds it to another implementation.
 #include <string.h>
 
 #include "check.h"
@@ -18,7 +18,7 @@ static hq_verdict try_to_open(hq_aead *aead, const uint8_t *bytes, size_t length
     return verdict;
 }
 
-static void close_into(hq_aead *aead, uint8_t *sealed) {
+static void seal_into(hq_aead *aead, uint8_t *sealed) {
     memcpy(sealed + HQ_AEAD_PREFIX, PLAIN, sizeof PLAIN);
     CHECK(hq_aead_seal(aead, sealed, sizeof PLAIN) == SEALED_BYTES);
     CHECK(memcmp(sealed + HQ_AEAD_PREFIX, PLAIN, sizeof PLAIN));
@@ -28,18 +28,18 @@ static void nonces_count_up_from_a_start_of_their_own(hq_aead *one, hq_aead *oth
     uint8_t sealed[SEALED_BYTES];
     for (int i = 0; i < 600; i++) {
         uint64_t before = nonce;
-        close_into(one, sealed);
+        seal_into(one, sealed);
         CHECK(try_to_open(other, sealed, sizeof sealed) == HQ_ACCEPTED);
         CHECK(!i || nonce == before + 1);
     }
     uint64_t last = nonce;
-    close_into(other, sealed);
+    seal_into(other, sealed);
     CHECK(try_to_open(one, sealed, sizeof sealed) == HQ_ACCEPTED && last - nonce > 600);
 }
 
 static void any_change_is_refused(hq_aead *one, hq_aead *other) {
     uint8_t sealed[SEALED_BYTES];
-    close_into(one, sealed);
+    seal_into(one, sealed);
     for (size_t bit = 0; bit < 8 * sizeof sealed; bit++) {
         sealed[bit / 8] ^= (uint8_t)(1 << bit % 8);
         CHECK(try_to_open(other, sealed, sizeof sealed) != HQ_ACCEPTED);
@@ -52,7 +52,7 @@ static void any_change_is_refused(hq_aead *one, hq_aead *other) {
 
 static void a_missing_or_wrong_key_is_named(hq_aead *one, hq_aead *stranger) {
     uint8_t sealed[SEALED_BYTES];
-    close_into(one, sealed);
+    seal_into(one, sealed);
     CHECK(try_to_open(stranger, sealed, sizeof sealed) == HQ_DROP_WRONG_KEY);
     CHECK(try_to_open(NULL, sealed, sizeof sealed) == HQ_DROP_KEY_NEEDED);
     CHECK(try_to_open(one, PLAIN, sizeof PLAIN) == HQ_DROP_UNKEYED);
