@@ -14,7 +14,9 @@ def time_block(
     if not (0 <= size <= lib.HQ_MAX_MTU and all(0 <= source < k for source in lost)):
         raise ValueError("the size or a lost source is out of range")
     array, indices = row_array(tuple(rows)), ffi.new("uint8_t[]", list(lost))
-    block = ffi.new("hq_bench_block *", (k, size, array, len(rows), indices, len(lost), seconds))
+    block = ffi.new("hq_bench_block *", {"sources": k, "size": size, "seconds": seconds})
+    block.rows, block.row_count = array, len(rows)
+    block.lost, block.lost_count = indices, len(lost)
     result = lib.hq_bench(block)
     if not result.repaired:
         raise ValueError("the rows do not repair these sources")
