@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from types import ModuleType
 from typing import TextIO
 
 from harqd.cli.flags import FlagParser
@@ -65,12 +66,20 @@ def _dispatch(words: list[str]) -> int:
     return 0
 
 
-def _run_command(name: str, flags: list[str]) -> int:
-    command = importlib.import_module(f"harqd.cli.commands.{name}")
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"harqd.cli.commands.{name}")
+
+
+def command_parser(name: str) -> FlagParser:
+    command = _module(name)
     parser = FlagParser(f"harqd {name}", COMMANDS[name], command.EXAMPLE)
     command.add_arguments(parser)
-    arguments = parser.parse_flags(flags)
-    status: int = 0 if arguments is None else command.run(arguments)
+    return parser
+
+
+def _run_command(name: str, flags: list[str]) -> int:
+    arguments = command_parser(name).parse_flags(flags)
+    status: int = 0 if arguments is None else _module(name).run(arguments)
     return status
 
 
