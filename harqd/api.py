@@ -5,15 +5,13 @@ import os
 import socket
 from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager, suppress
-from typing import NoReturn, Self, Unpack
+from typing import Self, Unpack
 
-import structlog
 import trio
-from structlog.typing import EventDict, FilteringBoundLogger
 
 from harqd.daemon.stream.receiving import RecvStream
 from harqd.daemon.stream.sending import SendStream
-from harqd.daemon.telemetry.logs import RepeatFolder
+from harqd.daemon.telemetry.logs import Event, Logger, RepeatFolder
 from harqd.errors import Failure, Incomplete, SettingsError
 from harqd.native.core import MAX_DATAGRAM
 from harqd.settings.definitions import LIVE_DEADLINE
@@ -158,23 +156,13 @@ async def _running(stream: SendStream | RecvStream, near: socket.socket) -> Asyn
             raise raised
 
 
-def _library_log() -> FilteringBoundLogger:
-    """It writes to the standard logger `harqd`, however the program has set structlog up."""
+def _library_log() -> Logger:
+    """It writes to the standard logger `harqd`."""
 
-    def write(event: EventDict) -> None:
+    def write(event: Event) -> None:
         values = dict(event)
         level = logging.getLevelNamesMapping()[values.pop("level").upper()]
         words = [values.pop("event"), *(f"{name}={value}" for name, value in values.items())]
         logging.getLogger("harqd").log(level, " ".join(words))
 
-    def finish(_logger: object, _method: str, event: EventDict) -> NoReturn:
-        write(event)
-        raise structlog.DropEvent
-
-    log: FilteringBoundLogger = structlog.wrap_logger(
-        structlog.ReturnLogger(),
-        processors=[structlog.processors.add_log_level, RepeatFolder(write), finish],
-        wrapper_class=structlog.make_filtering_bound_logger(0),
-        context_class=dict,
-    )
-    return log
+    return Logger(RepeatFolder(write).write)

@@ -5,7 +5,6 @@ import signal
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-import structlog
 import trio
 
 from harqd.daemon import notify
@@ -14,7 +13,7 @@ from harqd.daemon.spec import Setup, StreamSpec, load_setup
 from harqd.daemon.stream.snapshot import State
 from harqd.daemon.supervisor import Supervisor
 from harqd.daemon.telemetry.exporter import Exporter
-from harqd.daemon.telemetry.logs import configure_logging
+from harqd.daemon.telemetry.logs import configure_logging, get_logger
 from harqd.errors import HarqdError
 from harqd.native.pump import clock
 from harqd.settings.streams import Address
@@ -34,7 +33,7 @@ def run_service(path: Path, setup: Setup) -> int:
 class _Service:
     def __init__(self, path: Path, metrics: Address | None) -> None:
         self._path = path
-        self._log = structlog.get_logger()
+        self._log = get_logger()
         self._supervisors: dict[str, Supervisor] = {}
         self._exporter = Exporter(
             metrics, lambda: [supervisor.snapshot for supervisor in self._supervisors.values()]

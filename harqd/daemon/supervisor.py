@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
-import structlog
 import trio
 
 from harqd.daemon.spec import StreamSpec
 from harqd.daemon.stream.receiving import RecvStream
 from harqd.daemon.stream.sending import SendStream
 from harqd.daemon.stream.snapshot import State, StreamSnapshot
+from harqd.daemon.telemetry.logs import get_logger
 from harqd.errors import EXIT_INCOMPLETE, Failure, HarqdError
 from harqd.settings.streams import Endpoint, SendSettings
 from harqd.settings.units import format_duration
@@ -46,7 +46,7 @@ class Supervisor:
         self.tried = trio.Event()
         """Set once the stream has opened, or has failed to."""
         self.over = trio.Event()
-        self._log = structlog.get_logger(stream=name)
+        self._log = get_logger(stream=name)
         self._running = trio.CancelScope()
 
     @property

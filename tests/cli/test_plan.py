@@ -120,4 +120,4 @@ def test_nothing_heavy_is_imported():
     script = "import sys, harqd.cli.main as m; m.main(['plan', '--json']); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60).split()
     assert "harqd.schedule.plan.planner" in modules
-    assert not {"trio", "structlog", "tqdm", "matplotlib", "yaml"} & set(modules)
+    assert not {"trio", "tqdm", "matplotlib", "yaml"} & set(modules)

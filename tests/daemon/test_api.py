@@ -4,7 +4,6 @@ import re
 import sys
 
 import pytest
-import structlog
 import trio
 
 import harqd
@@ -108,12 +107,10 @@ async def test_cancelling_closes_everything(link):
 
 
 async def test_events_go_to_the_standard_logger_alone(link, caplog, capfd):
-    structlog.reset_defaults()
     caplog.set_level(logging.INFO, "harqd")
     await carry(link, [b"x"], deadline=None)
     assert f"receiver joined receiver={link}" in caplog.messages
     assert capfd.readouterr() == ("", "")
-    assert not structlog.is_configured()
 
 
 def test_every_setting_is_a_keyword():

@@ -3,15 +3,13 @@ import json
 import os
 import re
 import sys
-from contextlib import suppress
 
 import pytest
-import structlog
 
 from harqd.daemon.telemetry import logs
 from harqd.settings.streams import Address
 
-log = structlog.get_logger()
+log = logs.get_logger()
 
 
 @pytest.fixture(autouse=True)
@@ -19,7 +17,6 @@ def fresh_logging():
     logs.flush_repeats(final=True)
     yield
     logs.flush_repeats(final=True)
-    structlog.reset_defaults()
 
 
 class Terminal(io.StringIO):
@@ -34,8 +31,7 @@ class Folding:
         self.folder = logs.RepeatFolder(self.lines.append, lambda: self.now)
 
     def log(self, level="warning", **values):
-        with suppress(structlog.DropEvent):
-            self.lines.append(self.folder(None, level, {"level": level, "event": "e", **values}))
+        self.folder.write({"level": level, "event": "e", **values})
 
     def counts(self):
         return [line.get("repeated") for line in self.lines]
@@ -117,7 +113,7 @@ def test_lasting_trouble_is_counted_less_and_less_often():
     assert folding.counts() == [None, 10, 20, 40, 80, 160, 300, 300]
 
 
-def test_trouble_that_stopped_is_counted_when_due_and_then_is_news_again():
+def test_trouble_that_stopped_is_counted_when_due_and_then_is_logged_again():
     folding = Folding()
     for _ in range(3):
         folding.log()

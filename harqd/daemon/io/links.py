@@ -2,10 +2,9 @@
 
 import socket
 
-from structlog.typing import FilteringBoundLogger
-
 from harqd.daemon.io import interfaces, sockets
 from harqd.daemon.io.interfaces import Interface
+from harqd.daemon.telemetry.logs import Logger
 from harqd.native.core import Peer
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.wire.layout import DEFAULT_MTU, Route
@@ -15,7 +14,7 @@ _SMALLEST_MTU = 576
 
 
 class _Link:
-    def __init__(self, wanted: str | None, log: FilteringBoundLogger) -> None:
+    def __init__(self, wanted: str | None, log: Logger) -> None:
         self.interface: Interface | None = None
         self.socket: socket.socket | None = None
         self._wanted = wanted
@@ -53,7 +52,7 @@ class _Link:
 class SendLink(_Link):
     """The socket lasts as long as the stream, so that reports keep finding it."""
 
-    def __init__(self, settings: SendSettings, log: FilteringBoundLogger) -> None:
+    def __init__(self, settings: SendSettings, log: Logger) -> None:
         super().__init__(settings.interface, log)
         self._settings = settings
         first, *rest = [settings.group, *settings.to] if settings.group else settings.to
@@ -98,7 +97,7 @@ class SendLink(_Link):
 class RecvLink(_Link):
     """A membership dies with its interface, so the socket is made anew with it."""
 
-    def __init__(self, settings: RecvSettings, log: FilteringBoundLogger) -> None:
+    def __init__(self, settings: RecvSettings, log: Logger) -> None:
         super().__init__(settings.interface, log)
         address = settings.group or settings.listen
         assert address

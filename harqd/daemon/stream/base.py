@@ -10,10 +10,9 @@ from abc import ABC, abstractmethod
 from contextlib import ExitStack
 from typing import Self
 
-import structlog
 import trio
-from structlog.typing import FilteringBoundLogger
 
+from harqd.daemon.telemetry.logs import Logger, get_logger
 from harqd.native.aead import Aead
 from harqd.native.pump import clock
 from harqd.protocol.events import EventQueue
@@ -32,10 +31,10 @@ class Stream(ABC):
     """Entering it opens everything, or raises `Failure`. Then `serve` runs it."""
 
     def __init__(
-        self, name: str | None, settings: StreamSettings, log: FilteringBoundLogger | None = None
+        self, name: str | None, settings: StreamSettings, log: Logger | None = None
     ) -> None:
         self.name = name or "default"
-        self.log = log or structlog.get_logger(**({"stream": name} if name else {}))
+        self.log = log or get_logger(**({"stream": name} if name else {}))
         self.alive_at = clock()
         """When the data path last came round, on `harqd.native.pump.clock`."""
         self.exit_status = 0

@@ -4,13 +4,12 @@ import math
 import os
 import socket
 
-from structlog.typing import FilteringBoundLogger
-
 from harqd.daemon.io import sockets
 from harqd.daemon.io.links import RecvLink
 from harqd.daemon.io.outputs import Output, open_output
 from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_seed
 from harqd.daemon.telemetry.drops import DropLogger
+from harqd.daemon.telemetry.logs import Logger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import MICROSECOND, Drop, to_alarm
 from harqd.native.port import Port, PortKind
@@ -40,7 +39,7 @@ class RecvStream(Stream):
         messages: socket.socket | None = None,
         *,
         ends_with_input: bool = True,
-        log: FilteringBoundLogger | None = None,
+        log: Logger | None = None,
     ) -> None:
         super().__init__(name, settings, log)
         self.settings = settings

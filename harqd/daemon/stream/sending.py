@@ -4,12 +4,11 @@ import errno
 import os
 import socket
 
-from structlog.typing import FilteringBoundLogger
-
 from harqd.daemon.io.inputs import Input, open_input
 from harqd.daemon.io.links import SendLink
 from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_seed
 from harqd.daemon.telemetry.drops import DropLogger
+from harqd.daemon.telemetry.logs import Logger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import Drop
 from harqd.native.port import PortKind
@@ -29,7 +28,7 @@ class SendStream(Stream):
         settings: SendSettings,
         messages: socket.socket | None = None,
         *,
-        log: FilteringBoundLogger | None = None,
+        log: Logger | None = None,
     ) -> None:
         super().__init__(name, settings, log)
         self.settings = settings

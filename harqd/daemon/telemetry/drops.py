@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from structlog.typing import FilteringBoundLogger
-
+from harqd.daemon.telemetry.logs import Logger
 from harqd.native.core import Drop
 
 _EXPLANATIONS = {
@@ -23,7 +22,7 @@ _EXPLANATIONS = {
 
 
 class DropLogger:
-    def __init__(self, dropped: Sequence[int], log: FilteringBoundLogger) -> None:
+    def __init__(self, dropped: Sequence[int], log: Logger) -> None:
         self._dropped = dropped
         self._log = log
         self._logged = [0] * len(dropped)

@@ -8,11 +8,11 @@ from contextlib import suppress
 from http import HTTPStatus
 from typing import Self
 
-import structlog
 import trio
 
 from harqd.daemon.io import sockets
 from harqd.daemon.stream.snapshot import StreamSnapshot
+from harqd.daemon.telemetry.logs import get_logger
 from harqd.errors import Failure
 from harqd.settings.streams import Address
 
@@ -62,7 +62,7 @@ class Exporter:
         self._listener, self._address = _bind(address), address
         self._metrics = Metrics(self._snapshots)
         self._opened.set()
-        structlog.get_logger().info("serving metrics", url=f"http://{address}/metrics")
+        get_logger().info("serving metrics", url=f"http://{address}/metrics")
 
     async def serve(self) -> None:
         async with trio.open_nursery() as clients:

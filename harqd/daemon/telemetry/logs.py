@@ -11,9 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any, NoReturn
-
-import structlog
+from typing import Any
 
 from harqd.errors import printable
 
@@ -31,15 +29,15 @@ Event = dict[str, Any]
 """Named values, among them `event` and `level`."""
 
 
-class _Logger:
+class Logger:
     """Hands events to a sink, each with the values that were bound. `exc_info` is an exception."""
 
     def __init__(self, sink: Callable[[Event], None], /, **bound: object) -> None:
         self._sink = sink
         self._bound = bound
 
-    def bind(self, **values: object) -> "_Logger":
-        return _Logger(self._sink, **self._bound | values)
+    def bind(self, **values: object) -> "Logger":
+        return Logger(self._sink, **self._bound | values)
 
     def debug(self, event: str, /, **values: object) -> None:
         self.log("debug", event, **values)
@@ -60,12 +58,6 @@ class _Logger:
         self._sink(values)
 
 
-if TYPE_CHECKING:  # while some callers still pass structlog's loggers
-    Logger = Any
-else:
-    Logger = _Logger
-
-
 @dataclass
 class _Repeats:
     latest: Event
@@ -79,7 +71,7 @@ class RepeatFolder:
     """Passes an event on once, then reports how often it came again.
 
     A count carries the values of the latest repeat. Counts come less often while the trouble lasts,
-    and an event that stayed away for a whole interval is news again.
+    and an event that stayed away for a whole interval is logged in full again.
     """
 
     def __init__(
@@ -89,11 +81,6 @@ class RepeatFolder:
         self._clock = clock
         self._tracked: dict[tuple[str, ...], _Repeats] = {}
         self._lock = threading.RLock()
-
-    def __call__(self, _logger: object, _method: str, event: Any) -> Any:
-        if not self._admit(event):
-            raise structlog.DropEvent
-        return event
 
     def write(self, event: Event) -> None:
         if self._admit(event):
@@ -232,23 +219,13 @@ def _write(event: Event) -> None:
         _repeats.write(event)
 
 
-def _forward(_logger: object, level: str, event: Any) -> NoReturn:
-    get_logger().log(level, event.pop("event"), **event)
-    raise structlog.DropEvent
-
-
 def get_logger(**bound: object) -> Logger:
     """One that writes to stderr, as `configure_logging` last said."""
-    return _Logger(_write, **bound)
+    return Logger(_write, **bound)
 
 
 def configure_logging(level: str, format: str) -> None:
     _output.configure(level, format)
-    structlog.configure(
-        processors=[_forward],
-        wrapper_class=structlog.make_filtering_bound_logger(0),
-        logger_factory=structlog.ReturnLoggerFactory(),
-    )
 
 
 def flush_repeats(*, final: bool = False) -> None:
