@@ -38,7 +38,7 @@ _BOTH_ENDS = (
     Setting(
         "interface",
         kinds.INTERFACE,
-        "the network interface",
+        "the network interface, by its name or an address",
         default_rule="the one that the route to the group takes",
     ),
     Setting("key-file", kinds.KEY_PATH, "encrypt and authenticate with this key from harqd keygen"),

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from harqd.errors import SettingsError
 from harqd.settings import spelling, units
+from harqd.settings.endpoints import is_udp_url, parse_endpoint, parse_udp_url
 from harqd.settings.keys import KEY_LABEL
 from harqd.settings.labels import parse_label
 from harqd.settings.setting import Kind
-from harqd.settings.streams import Address, IPAddress
+from harqd.settings.streams import Address, IPAddress, UdpEndpoint
 from harqd.settings.wording import folded, quoted
 
 PROFILE_NAMES = ("auto", "pi-zero-w")
@@ -20,8 +21,18 @@ def choice_of(*choices: str) -> Kind:
     return Kind("|".join(choices), partial(units.parse_choice, choices=choices))
 
 
+def _parse_address(text: str) -> Address:
+    """HOST:PORT, or a URL that says no more than that."""
+    if not is_udp_url(text):
+        return units.parse_address(text)
+    url = parse_udp_url(text)
+    if url != UdpEndpoint(url.address):
+        raise SettingsError(f"{quoted(text)} has an interface or a ttl; give that as a setting")
+    return url.address
+
+
 def _parse_group(text: str) -> Address:
-    address = units.parse_address(text)
+    address = _parse_address(text)
     literal = units.ip_literal(address.host)
     if literal is None or not literal.is_multicast:
         raise SettingsError(
@@ -34,7 +45,7 @@ def _parse_group(text: str) -> Address:
 
 
 def _parse_local(text: str) -> Address:
-    address = units.parse_address(text)
+    address = _parse_address(text)
     literal = units.ip_literal(address.host)
     if literal and (literal.is_multicast or literal == _BROADCAST):
         raise SettingsError(f"{quoted(text)} is not a unicast address; use one host's address")
@@ -50,7 +61,7 @@ def _parse_remote(text: str, whose: str) -> Address:
 
 
 def _parse_peer(text: str) -> Address:
-    address = units.parse_address(text)
+    address = _parse_address(text)
     return address if address.host == str(_BROADCAST) else _parse_remote(text, "receiver")
 
 
@@ -92,6 +103,6 @@ LOCAL = Kind("HOST:PORT", _parse_local, str, (Address,))
 PEER = Kind("HOST:PORT", _parse_peer, str, (Address,))
 SERVER = Kind("HOST:PORT", partial(_parse_remote, whose="sender"), str, (Address,))
 SOURCE = Kind("ADDRESS", _parse_source, str, (IPv4Address, IPv6Address))
-ENDPOINT = Kind("ENDPOINT", units.parse_endpoint, spelling.spell_endpoint, (Path, Address))
+ENDPOINT = Kind("ENDPOINT", parse_endpoint, spelling.spell_endpoint, (Path, UdpEndpoint))
 KEY_PATH = Kind("PATH", _parse_key_path, spelling.spell_path, (Path,))
 PROFILE = Kind("|".join([*PROFILE_NAMES, "PATH"]), _parse_profile, str, (Path,))

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from harqd.settings.streams import Address
+from harqd.settings.streams import Address, UdpEndpoint
 
 
 def same_port(one: object, other: object) -> bool:
@@ -13,6 +13,15 @@ def same_port(one: object, other: object) -> bool:
     hosts = {"127.0.0.1" if host == "localhost" else host for host in (one.host, other.host)}
     ipv4_only = not any(":" in host for host in hosts)
     return len(hosts) == 1 or "::" in hosts or ("0.0.0.0" in hosts and ipv4_only)
+
+
+def same_destination(one: UdpEndpoint, other: object) -> bool:
+    """Whether one listener would get what is sent to both."""
+    return (
+        isinstance(other, UdpEndpoint)
+        and one.interface == other.interface
+        and same_port(one.address, other.address)
+    )
 
 
 def same_file(one: object, other: object) -> bool:

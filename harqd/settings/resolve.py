@@ -12,11 +12,12 @@ from typing import Any
 
 from harqd.errors import SettingsError
 from harqd.settings.definitions import LIVE_DEADLINE, RECV, SEND, SYMBOL_CODES, TRANSFER_RATE
+from harqd.settings.endpoints import doubt_about, is_udp_url, parse_udp_url
 from harqd.settings.kinds import PROFILE_NAMES
 from harqd.settings.labels import label_for
-from harqd.settings.places import same_file, same_port
-from harqd.settings.setting import read_values
-from harqd.settings.streams import Address, Endpoint, RecvSettings, SendSettings
+from harqd.settings.places import same_destination, same_file, same_port
+from harqd.settings.setting import Setting, find_setting, read_values
+from harqd.settings.streams import Address, Endpoint, RecvSettings, SendSettings, UdpEndpoint
 from harqd.settings.units import ip_literal, parse_duration, parse_rate
 from harqd.settings.wording import folded
 
@@ -26,8 +27,8 @@ _SYMBOL_HEADROOM = 1.25
 def send_settings(
     values: Mapping[str, object], *, dashes: str = "", folder: Path | None = None
 ) -> SendSettings:
-    fields = _anchored(read_values(SEND, values, dashes), folder)
-    if isinstance(fields["input"], Address):
+    fields = _read(SEND, values, dashes, folder)
+    if isinstance(fields["input"], UdpEndpoint):
         fields.setdefault("deadline", parse_duration(LIVE_DEADLINE))
     if fields.get("deadline") is None or _is_regular_file(fields["input"]):
         fields.setdefault("max_rate", parse_rate(TRANSFER_RATE))
@@ -51,7 +52,7 @@ def send_settings(
 def recv_settings(
     values: Mapping[str, object], *, dashes: str = "", folder: Path | None = None
 ) -> RecvSettings:
-    settings = RecvSettings(**_anchored(read_values(RECV, values, dashes), folder))
+    settings = RecvSettings(**_read(RECV, values, dashes, folder))
     _check_arrival(settings, dashes)
     _check_outputs(settings, dashes)
     return settings
@@ -60,6 +61,31 @@ def recv_settings(
 def overhead_for(symbols: int) -> float:
     """The default max-overhead of a code that puts this many symbols in a datagram."""
     return (symbols - 1) * _SYMBOL_HEADROOM
+
+
+def _read(
+    table: tuple[Setting, ...], values: Mapping[str, object], dashes: str, folder: Path | None
+) -> dict[str, Any]:
+    plain, options, doubts = dict(values), {}, []
+    for name, value in values.items():
+        if folded(name) == "group" and isinstance(value, str) and is_udp_url(value):
+            try:
+                url = parse_udp_url(value)
+            except SettingsError as error:
+                raise SettingsError(f"{dashes}group: {error}", "group") from None
+            plain[name], options = url.address, {"interface": url.interface, "ttl": url.ttl}
+        elif folded(name) in ("input", "output"):
+            texts = value if isinstance(value, list | tuple) else [value]
+            doubts += [doubt_about(text) for text in texts if isinstance(text, str)]
+    fields = read_values(table, plain, dashes)
+    given = {folded(name) for name, value in values.items() if value is not None}
+    for name, option in options.items():
+        if option is None or not find_setting(name, table):
+            continue
+        if name in given and fields[name] != option:
+            raise SettingsError(f"{dashes}{name} differs from the {name} in the group's URL", name)
+        fields[name] = option
+    return _anchored(fields, folder) | {"doubts": tuple(filter(None, doubts))}
 
 
 def _anchored(fields: dict[str, Any], folder: Path | None) -> dict[str, Any]:
@@ -78,7 +104,7 @@ def _anchored(fields: dict[str, Any], folder: Path | None) -> dict[str, Any]:
 
 
 def _is_regular_file(endpoint: Endpoint) -> bool:
-    if isinstance(endpoint, Address):
+    if isinstance(endpoint, UdpEndpoint):
         return False
     try:
         return stat.S_ISREG(os.stat(0 if endpoint == "-" else endpoint).st_mode)
@@ -90,7 +116,7 @@ def _check_deadline(settings: SendSettings, dashes: str) -> None:
     if settings.deadline is not None:
         return
     fix = f"give a {dashes}deadline like {LIVE_DEADLINE}"
-    if isinstance(settings.input, Address):
+    if isinstance(settings.input, UdpEndpoint):
         raise SettingsError(f"udp:// input cannot wait for slow receivers; {fix}", "deadline")
     if settings.code in SYMBOL_CODES:
         raise SettingsError(f"{dashes}code {settings.code} is for live streams; {fix}", "code")
@@ -105,11 +131,12 @@ def _check_destinations(settings: SendSettings, dashes: str) -> None:
         )
     _check_one_family(destinations, "to")
     _check_one_family([*destinations, settings.serve], "serve")
-    if settings.input in destinations:
+    source = settings.input.address if isinstance(settings.input, UdpEndpoint) else None
+    if source in destinations:
         raise SettingsError(
             f"the stream would be sent to its own {dashes}input; use another port", "input"
         )
-    if same_port(settings.input, settings.serve):
+    if same_port(source, settings.serve):
         raise SettingsError(f"{dashes}serve is on the {dashes}input's port; use another", "serve")
     if not destinations and not settings.max_unicast:
         raise SettingsError(
@@ -154,11 +181,11 @@ def _check_outputs(settings: RecvSettings, dashes: str) -> None:
     if not settings.output:
         raise refuse("the list is empty; give at least one")
     for index, output in enumerate(settings.output):
-        if isinstance(output, Address):
-            if output in (settings.group, settings.listen, settings.from_):
-                raise refuse(f"{output} is where the stream arrives; use another port")
-            if any(same_port(output, other) for other in settings.output[:index]):
-                raise refuse(f"{output} is given twice; remove one")
+        if isinstance(output, UdpEndpoint):
+            if output.address in (settings.group, settings.listen, settings.from_):
+                raise refuse(f"{output.address} is where the stream arrives; use another port")
+            if any(same_destination(output, other) for other in settings.output[:index]):
+                raise refuse(f"{output.address} is given twice; remove one")
         elif isinstance(output, Path):
             if same_file(output, settings.key_file):
                 raise refuse(f"{output} is the key file; use another path")

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 
-from harqd.settings.streams import Address, Endpoint
+from harqd.settings.streams import Endpoint
 
 
 def _spell_scaled(value: float, exponents: Mapping[str, int]) -> str:
@@ -43,6 +43,4 @@ def spell_path(path: Path) -> str:
 
 
 def spell_endpoint(endpoint: Endpoint) -> str:
-    if isinstance(endpoint, Address):
-        return f"udp://{endpoint}"
-    return spell_path(endpoint) if isinstance(endpoint, Path) else endpoint
+    return spell_path(endpoint) if isinstance(endpoint, Path) else str(endpoint)

@@ -18,7 +18,19 @@ class Address(NamedTuple):
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
-Endpoint = Literal["-"] | Path | Address
+@dataclass(frozen=True)
+class UdpEndpoint:
+    address: Address
+    interface: str | None = None
+    ttl: int | None = None
+
+    def __str__(self) -> str:
+        options = {"interface": self.interface, "ttl": self.ttl}
+        query = "&".join(f"{name}={value}" for name, value in options.items() if value is not None)
+        return f"udp://{self.address}{query and '?'}{query}"
+
+
+Endpoint = Literal["-"] | Path | UdpEndpoint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +40,8 @@ class StreamSettings:
     key_file: Path | None = None
     dscp: int | None = None
     label: str | None = None
+    doubts: tuple[str, ...] = field(default=(), compare=False)
+    """Warnings about values that are valid, but probably not what was meant."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from harqd.errors import SettingsError
-from harqd.settings.streams import Address, Endpoint, IPAddress
+from harqd.settings.streams import Address, IPAddress
 from harqd.settings.wording import folded, quoted, suggestion
 
 _QUANTITY = re.compile(
@@ -136,7 +136,12 @@ def parse_dscp(text: str) -> int:
 
 
 def parse_interface(text: str) -> str:
-    if not _INTERFACE.fullmatch(name := text.strip()) or ip_literal(name):
+    """An interface's name, or one of its addresses."""
+    name = text.strip()
+    literal = ip_literal(name)
+    if literal and not (literal.is_multicast or literal.is_unspecified or "%" in name):
+        return str(literal)
+    if literal or not _INTERFACE.fullmatch(name):
         raise SettingsError(f"{quoted(text)} is not an interface's name, like eth0; see `ip link`")
     return name
 
@@ -191,22 +196,6 @@ def parse_path(text: str) -> Path:
     if encoded is None or b"\0" in encoded or len(encoded) > _LONGEST_PATH:
         raise SettingsError(f"{quoted(text)} cannot be the name of a file")
     return Path(os.path.expanduser(text))
-
-
-def parse_endpoint(text: str) -> Endpoint:
-    """`-`, a path or udp://HOST:PORT."""
-    typed = text.strip()
-    if typed == "-":
-        return "-"
-    if typed.lower().startswith("udp://"):
-        if "?" in typed or "@" in typed:
-            raise SettingsError(f"{quoted(text)} has a ? or an @; write only udp://HOST:PORT")
-        return parse_address(typed[len("udp://") :].removesuffix("/"))
-    if re.match(r"(?i)[a-z][a-z0-9+]*://|udp[:/]/?[^/]*:", typed):
-        raise SettingsError(f"{quoted(text)} is not an endpoint; use -, a path or udp://HOST:PORT")
-    if re.fullmatch(r"(?i)(localhost|[0-9]+(\.[0-9]+){3}|\[.*\])?:[0-9]+", typed):
-        raise SettingsError(f"{quoted(text)} needs udp:// before it, or ./ if it is a file")
-    return parse_path(text)
 
 
 def _format_scaled(value: float, units: Mapping[str, float]) -> str:

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 from harqd.errors import SettingsError
@@ -30,10 +28,6 @@ from harqd.settings.streams import Address
         (units.parse_address, "[FF15:0::42]:5004", Address("ff15::42", 5004)),
         (units.parse_address, "[fe80::1%eth0]:1", Address("fe80::1%eth0", 1)),
         (units.parse_address, "Pi.local:65535", Address("pi.local", 65535)),
-        (units.parse_endpoint, "-", "-"),
-        (units.parse_endpoint, "./-", Path("-")),
-        (units.parse_endpoint, "take 12:30.ts", Path("take 12:30.ts")),
-        (units.parse_endpoint, "UDP://localhost:5000", Address("localhost", 5000)),
     ],
 )
 def test_reads(parse, text, value):
@@ -56,19 +50,13 @@ def test_reads(parse, text, value):
         (units.parse_overhead, "25", "write 25% or 2500%"),
         (units.parse_count, "1.5", "whole number"),
         (units.parse_dscp, "AF44", "not a DSCP"),
-        (units.parse_interface, "192.168.1.2", "not an interface's name"),
+        (units.parse_interface, "239.1.1.1", "not an interface's name"),
         (units.parse_address, "239.1.1.1", "no port"),
         (units.parse_address, ":9477", "no host"),
         (units.parse_address, "ff15::42:5004", r"IPv6 is written \["),
         (units.parse_address, "a:65536", "1 to 65535"),
         (units.parse_address, "239.1.1.256:5", "neither an IP address nor a host name"),
         (units.parse_address, "udp://239.1.1.1:5", "only HOST:PORT"),
-        (units.parse_endpoint, "udp://127.0.0.1:5000?pkt_size=1316", "only udp://HOST:PORT"),
-        (units.parse_endpoint, "srt://a:1", "not an endpoint"),
-        (units.parse_endpoint, "udp:127.0.0.1:5000", "not an endpoint"),
-        (units.parse_endpoint, "127.0.0.1:5000", "needs udp://"),
-        (units.parse_endpoint, "", "empty"),
-        (units.parse_endpoint, "a\0b", "cannot be the name"),
     ],
 )
 def test_refuses(parse, text, advice):

@@ -1,11 +1,13 @@
 """`harqd check`: validates a settings file and prints what it resolves to."""
 
 import argparse
+import sys
 
 from harqd.cli.flags import flag_type
 from harqd.daemon.spec import load_setup
 from harqd.settings.file.dump import dump_file
 from harqd.settings.units import parse_path
+from harqd.settings.wording import quoted
 
 EXAMPLE = "harqd check /etc/harqd/harqd.yaml"
 
@@ -15,5 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    print(dump_file(load_setup(arguments.file).daemon), end="")
+    daemon = load_setup(arguments.file).daemon
+    for name, stream in daemon.streams.items():
+        for doubt in stream.doubts:
+            print(f"harqd check: warning: stream {quoted(name)}: {doubt}", file=sys.stderr)
+    print(dump_file(daemon), end="")
     return 0

@@ -19,5 +19,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    vars(arguments).setdefault("from_", vars(arguments).get("from"))
     return run_stream(recv_settings(given_values(arguments, RECV), dashes="--"), arguments)

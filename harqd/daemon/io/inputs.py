@@ -9,7 +9,7 @@ from typing import NamedTuple
 from harqd.daemon.io import interfaces, sockets
 from harqd.errors import Failure
 from harqd.native.port import PortKind
-from harqd.settings.streams import Address, Endpoint
+from harqd.settings.streams import Address, Endpoint, UdpEndpoint
 
 
 class Input(NamedTuple):
@@ -22,8 +22,8 @@ class Input(NamedTuple):
 
 
 def open_input(endpoint: Endpoint) -> Input:
-    if isinstance(endpoint, Address):
-        return Input(f"udp://{endpoint}", _listen(endpoint).detach(), PortKind.UDP)
+    if isinstance(endpoint, UdpEndpoint):
+        return Input(str(endpoint), _listen(endpoint.address).detach(), PortKind.UDP)
     name = "standard input" if endpoint == "-" else str(endpoint)
     if endpoint == "-" and not sys.__stdin__:  # descriptor 0 is then one of our own
         raise Failure(f"cannot read {name}: it is closed")

@@ -15,7 +15,7 @@ from harqd.daemon.io import sockets
 from harqd.errors import Failure
 from harqd.native.core import Peer
 from harqd.native.port import PortKind, spool
-from harqd.settings.streams import Address, Endpoint
+from harqd.settings.streams import Endpoint, UdpEndpoint
 
 PARTIAL_SUFFIX = ".partial"
 _PIPE_BYTES = 1 << 20
@@ -140,10 +140,10 @@ class _File(_Spooled):
 
 
 def open_output(endpoint: Endpoint) -> Output:
-    if isinstance(endpoint, Address):
-        place = sockets.resolve(endpoint)
+    if isinstance(endpoint, UdpEndpoint):
+        place = sockets.resolve(endpoint.address)
         fd = sockets.open_socket(place.family).detach()
-        return Output(f"udp://{endpoint}", fd, PortKind.UDP, place.peer)
+        return Output(str(endpoint), fd, PortKind.UDP, place.peer)
     name = "standard output" if endpoint == "-" else str(endpoint)
     try:
         return _open_stdout(name) if endpoint == "-" else _open_path(endpoint)

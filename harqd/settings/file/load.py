@@ -8,8 +8,8 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 from harqd.errors import SettingsError
-from harqd.settings.clashes import find_clash
 from harqd.settings.definitions import DAEMON, RECV, ROLES, SEND
+from harqd.settings.file.clashes import find_clash
 from harqd.settings.resolve import recv_settings, send_settings
 from harqd.settings.setting import Setting, find_setting, read_values
 from harqd.settings.streams import Address, RecvSettings, SendSettings
@@ -140,7 +140,7 @@ def _take_role(document: "Document", stream: "Node", nodes: "dict[str, Node]") -
     node = _take(nodes, "role")
     if node is None:
         for key, misspelt in nodes.items():
-            if hint := did_you_mean(key, ["role"]):
+            if not _is_stream_key(key) and (hint := did_you_mean(key, ["role"])):
                 raise document.error(misspelt.line, f"unknown key {quoted(key)}{hint}")
         raise document.error(stream.line, "the stream has no role; add role: send or role: recv")
     text = document.text("role", node)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harqd.settings.places import same_port
-from harqd.settings.streams import Address, RecvSettings, SendSettings
+from harqd.settings.streams import Address, RecvSettings, SendSettings, UdpEndpoint
 from harqd.settings.units import ip_literal
 
 
@@ -49,10 +49,10 @@ def _exclusive(one: Claim, other: Claim) -> bool:
 
 def _sender_claims(name: str, settings: SendSettings) -> Iterator[Claim]:
     source = settings.input
-    if isinstance(source, Address):
-        literal = ip_literal(source.host)
+    if isinstance(source, UdpEndpoint):
+        literal = ip_literal(source.address.host)
         if not (literal and literal.is_multicast):
-            yield _port_claim(name, "input", source)
+            yield _port_claim(name, "input", source.address)
     elif source in ("-", Path("/dev/stdin")):
         yield Claim(name, "input", "read stdin", "give one of them another input")
     else:

@@ -1,0 +1,98 @@
+"""Reads inputs and outputs, with URLs as people paste them from ffmpeg, VLC and SRT's tools."""
+
+import re
+
+from harqd.errors import SettingsError
+from harqd.settings import units
+from harqd.settings.streams import Endpoint, UdpEndpoint
+from harqd.settings.wording import did_you_mean, quoted
+
+_SCHEME = "udp://"
+_ANY_HOST = "0.0.0.0"
+_MOST_HOPS = 255
+_OPTIONS = {
+    "ttl": "ttl",
+    **dict.fromkeys(["interface", "localaddr", "miface", "adapter"], "interface"),
+}
+_IGNORED_OPTIONS = (
+    *("pkt_size", "fifo_size", "buffer_size", "overrun_nonfatal", "timeout", "bitrate"),
+    *("burst_bits", "reuse", "reuse_socket", "broadcast", "connect", "rcvbuf", "sndbuf"),
+)
+"""They tune the program that the URL was written for, and change nothing about what flows where."""
+_STANDARD_STREAM = re.compile(r"(?i)(pipe|fd):[01]?|std(in|out):?")
+_HOST_AND_PORT = re.compile(r"@?[\w.-]+:[0-9]{1,5}(\?.*)?")
+
+
+def is_udp_url(text: str) -> bool:
+    return text.strip().lower().startswith(_SCHEME)
+
+
+def parse_endpoint(text: str) -> Endpoint:
+    """`-`, a path or a udp:// URL."""
+    typed = text.strip()
+    if typed == "-":
+        return "-"
+    if is_udp_url(typed):
+        return parse_udp_url(typed)
+    if re.match(r"(?i)[a-z][a-z0-9+]*://|udp[:/]/?[^/]*:", typed):
+        raise SettingsError(f"{quoted(text)} is not an endpoint; use -, a path or udp://HOST:PORT")
+    if re.fullmatch(r"(?i)(localhost|[0-9]+(\.[0-9]+){3}|\[.*\])?:[0-9]+", typed):
+        raise SettingsError(f"{quoted(text)} needs udp:// before it, or ./ if it is a file")
+    return units.parse_path(text)
+
+
+def parse_udp_url(text: str) -> UdpEndpoint:
+    """udp://[@][HOST]:PORT[?OPTIONS]"""
+    place, _, query = text.strip()[len(_SCHEME) :].partition("?")
+    source, _, place = place.removesuffix("/").rpartition("@")
+    if source:
+        raise SettingsError(
+            f"{quoted(text)} names a source before its @, which harqd cannot filter by; remove it"
+        )
+    if re.fullmatch(":[0-9]+", place):
+        place = _ANY_HOST + place
+    options = _read_options(query)
+    return UdpEndpoint(
+        units.parse_address(place),
+        units.parse_interface(options["interface"]) if "interface" in options else None,
+        _parse_ttl(options["ttl"]) if "ttl" in options else None,
+    )
+
+
+def _read_options(query: str) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for option in filter(None, query.split("&")):
+        typed, _, value = option.partition("=")
+        if (name := typed.lower()) in _IGNORED_OPTIONS:
+            continue
+        if name not in _OPTIONS:
+            hint = did_you_mean(name, [*_OPTIONS, *_IGNORED_OPTIONS])
+            raise SettingsError(
+                f"unknown URL option {quoted(typed)}{hint or '; harqd takes interface and ttl'}"
+            )
+        if not value:
+            raise SettingsError(f"the URL option {quoted(typed)} has no value")
+        if options.setdefault(_OPTIONS[name], value) != value:
+            raise SettingsError(f"the URL gives its {_OPTIONS[name]} twice; remove one")
+    return options
+
+
+def _parse_ttl(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,3}", text) or int(text) > _MOST_HOPS:
+        raise SettingsError(f"the URL's ttl is {quoted(text)}; it must be 0 to {_MOST_HOPS}")
+    return int(text)
+
+
+def doubt_about(text: str) -> str | None:
+    """A warning, if the text is read as a file's name but was probably meant as something else."""
+    typed = text.strip()
+    if _STANDARD_STREAM.fullmatch(typed):
+        meant = "-"
+    elif _HOST_AND_PORT.fullmatch(typed):
+        meant = _SCHEME + typed
+    else:
+        return None
+    return (
+        f"{quoted(text)} is taken as a file's name; did you mean {quoted(meant)}? "
+        "If it is a file, put ./ before it"
+    )
