@@ -5,7 +5,7 @@ import pytest
 from harqd.errors import Failure, SettingsError
 from harqd.settings.file.dump import dump_file
 from harqd.settings.file.load import DaemonSettings, load_file
-from harqd.settings.streams import Address, SendSettings
+from harqd.settings.streams import Address, SendSettings, UdpEndpoint
 
 CAMERA = """\
 # caméra
@@ -25,7 +25,7 @@ RESOLVED = DaemonSettings(
     streams={
         "camera": SendSettings(
             group=Address("239.255.42.1", 5004),
-            input=Address("127.0.0.1", 5000),
+            input=UdpEndpoint(Address("127.0.0.1", 5000)),
             deadline=0.1,
             target_loss=1e-4,
         )
