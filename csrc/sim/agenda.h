@@ -2,11 +2,19 @@
 #ifndef HQ_AGENDA_H
 #define HQ_AGENDA_H
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "core/types.h"
 
 typedef struct hq_flight hq_flight;
+
+// A run that lost an event would give wrong figures, so it ends with the process.
+static inline void *hq_sim_allocated(void *memory) {
+    if (memory) return memory;
+    fputs("harqd sim: out of memory; lower --receivers, --rate or --rtt\n", stderr);
+    _Exit(1);
+}
 
 typedef struct {
     hq_time at;
@@ -28,8 +36,8 @@ static inline bool hq_event_precedes(const hq_event *a, const hq_event *b) {
 static inline void hq_agenda_add(hq_agenda *agenda, hq_time at, size_t host, hq_flight *flight) {
     if (agenda->count == agenda->capacity) {
         agenda->capacity = 2 * agenda->capacity + 64;
-        agenda->heap = realloc(agenda->heap, agenda->capacity * sizeof *agenda->heap);
-        if (!agenda->heap) abort();
+        agenda->heap =
+            hq_sim_allocated(realloc(agenda->heap, agenda->capacity * sizeof *agenda->heap));
     }
     hq_event event = {at, agenda->serial++, (uint32_t)host, flight};
     size_t i = agenda->count++;

@@ -59,8 +59,7 @@ static inline void hq_flight_release(hq_flight *flight) {
 }
 
 static inline void hq_flight_push(hq_flight_queue *queue, hq_flight *flight, hq_time now) {
-    hq_queued *entry = malloc(sizeof *entry);
-    if (!entry) abort();
+    hq_queued *entry = hq_sim_allocated(malloc(sizeof *entry));
     *entry = (hq_queued){NULL, flight, now};
     queue->last = *(queue->count++ ? &queue->last->next : &queue->first) = entry;
 }

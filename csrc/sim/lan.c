@@ -22,7 +22,7 @@ hq_lan *hq_lan_new(size_t receivers, uint64_t seed) {
         h->up.random = hq_random(&seed);
         h->settings.down.fade_loss = h->settings.up.fade_loss = 1;
         h->timer = HQ_NEVER;
-        if (!(h->log = calloc(1, sizeof *h->log))) abort();
+        h->log = hq_sim_allocated(calloc(1, sizeof *h->log));
     }
     lan->random = seed;
     return lan;

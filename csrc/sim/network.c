@@ -29,8 +29,7 @@ static bool is_multicast(const hq_flight *flight) { return !flight->destination.
 static size_t ip_bytes(const hq_flight *flight) { return flight->length + IP_AND_UDP_HEADERS; }
 
 hq_flight *hq_flight_new(size_t from, const hq_address *to, hq_slice head, hq_slice body) {
-    hq_flight *flight = malloc(sizeof *flight + head.length + body.length);
-    if (!flight) abort();
+    hq_flight *flight = hq_sim_allocated(malloc(sizeof *flight + head.length + body.length));
     *flight = (hq_flight){.copies = 1,
                           .from = (uint32_t)from,
                           .source = address_of(from),
@@ -80,8 +79,7 @@ bool hq_lan_loses(hq_lan *lan, size_t host, bool up, hq_time at) {
 }
 
 static hq_flight *damaged_copy(hq_lan *lan, const hq_flight *flight) {
-    hq_flight *copy = malloc(sizeof *flight + flight->length);
-    if (!copy) abort();
+    hq_flight *copy = hq_sim_allocated(malloc(sizeof *flight + flight->length));
     memcpy(copy, flight, sizeof *flight + flight->length);
     copy->copies = 0;
     uint64_t bit = hq_random(&lan->random) % (8 * flight->length);

@@ -57,12 +57,16 @@ def scenario_of(values: Mapping[str, Any], profile: Profile) -> Scenario:
         receivers=values["receivers"],
         no_feedback=values["no_feedback"],
     )
+    check_packet_rate(scenario, "--rate and --size make")
+    return scenario
+
+
+def check_packet_rate(scenario: Scenario, blamed: str) -> None:
     if not _FEWEST_PACKETS_A_SECOND <= scenario.packet_rate <= _MOST_PACKETS_A_SECOND:
         raise SettingsError(
-            f"--rate and --size make {scenario.packet_rate:.3g} packets a second; "
+            f"{blamed} {scenario.packet_rate:.3g} packets a second; "
             f"it must be {_FEWEST_PACKETS_A_SECOND} to {_MOST_PACKETS_A_SECOND:,}"
         )
-    return scenario
 
 
 def _send_settings(values: Mapping[str, Any]) -> SendSettings:

@@ -1,5 +1,6 @@
 """Loss and input that are replayed: read from a file, or made from a seed."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from random import Random
@@ -8,6 +9,8 @@ from typing import NamedTuple
 from harqd.errors import SettingsError
 from harqd.native.core import MAX_DATAGRAM, MICROSECOND, to_micros
 from harqd.native.lan import MIN_SIZE
+from harqd.settings.file.text import read_text
+from harqd.settings.wording import folded, quoted
 
 FRAMES_A_SECOND = 30
 KEY_FRAME_WEIGHT = 8
@@ -15,12 +18,19 @@ KEY_FRAME_WEIGHT = 8
 _FRAME_SPREAD = 0.3
 """The standard deviation of the logarithm of a frame's size."""
 _VIDEO_SECONDS = 30
+_LARGEST_FILE = 32 << 20
+_LONGEST_GAP = 1_000_000_000
+_NUMBER = re.compile(r"\+?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
+_DIGIT_VALUES = bytes.maketrans(b"01", b"\0\1")
 
 
 class Trace(NamedTuple):
     slot: float
     lines: tuple[bytes, ...]
     """For each receiver a byte a slot: 1 where the slot loses."""
+
+    def loss(self, receiver: int) -> float:
+        return self.lines[receiver].count(1) / len(self.lines[receiver])
 
 
 class Recording(NamedTuple):
@@ -57,24 +67,54 @@ def video(rate: float, size: int, seed: int) -> Recording:
     return Recording(tuple(offers))
 
 
-def _lines(path: Path) -> Iterator[tuple[str, list[str]]]:
-    for number, line in enumerate(path.read_text().splitlines(), 1):
-        if words := line.partition("#")[0].split():
-            yield f"{path}:{number}", words
+def _lines(path: Path, what: str) -> Iterator[tuple[str, list[str]]]:
+    """Each line's place and its words, which may also stand in a spreadsheet's cells."""
+    for number, line in enumerate(read_text(path, what, _LARGEST_FILE).split("\n"), 1):
+        text = line.partition("#")[0]
+        # Beside another separator, a comma is a decimal mark or groups digits: refuse, not guess.
+        has_other = re.search(r"[^,;\s][;\s]+[^,;\s]", text)
+        words = re.split(r"[;\s]+" if has_other else r"[,;\s]+", text.replace('"', ""))
+        if words := [word for word in words if word.strip(",")]:
+            yield f"{path}:{number}", [word.rstrip(",") for word in words]
+
+
+def _number(place: str, word: str, what: str, least: float, most: float) -> float:
+    if not (_NUMBER.fullmatch(word) and least <= float(word) <= most):
+        raise SettingsError(f"{place}: {quoted(word)} is not {what}, {least:,} to {most:,}")
+    return float(word)
 
 
 def read_trace(path: Path) -> Trace:
+    """`slot_us N`, then for each receiver a line of 0s and 1s."""
     slot, lines = 0.0, []
-    for _, words in _lines(path):
-        if words[0] == "slot_us":
-            slot = float(words[1]) * MICROSECOND
-        else:
-            lines.append(bytes(map(int, words[0])))
-    if not (slot > 0 and lines):
-        raise SettingsError(f"{path}: a trace needs slot_us and a line for each receiver")
-    return Trace(slot, tuple(lines))
+    for place, (first, *rest) in _lines(path, "trace"):
+        if folded(first.rstrip(":=")) == folded("slot_us"):
+            if slot or len(rest) != 1:
+                raise SettingsError(f"{place}: give the slot's length once, like `slot_us 2500`")
+            slot = _number(place, rest[0], "a slot in microseconds", 1, _LONGEST_GAP)
+            continue
+        slots = "".join([first, *rest])
+        if stray := re.search("[^01]", slots):
+            raise SettingsError(
+                f"{place}: {quoted(stray[0])} is not 0 or 1; a comment begins with #"
+            )
+        lines.append(slots.encode().translate(_DIGIT_VALUES))
+    if not (slot and lines):
+        raise SettingsError(f"{path}: a trace needs `slot_us N` and a line for each receiver")
+    return Trace(slot * MICROSECOND, tuple(lines))
 
 
 def read_recording(path: Path) -> Recording:
-    offers = ((int(gap), int(size)) for _, (gap, size) in _lines(path))
-    return Recording(tuple((gap, min(max(size, MIN_SIZE), MAX_DATAGRAM)) for gap, size in offers))
+    """For each datagram a line: the microseconds since the one before, and its bytes."""
+    offers: list[tuple[int, int]] = []
+    for place, words in _lines(path, "recording"):
+        if not offers and words[0][0].isalpha():
+            continue  # a heading
+        if len(words) != 2:
+            raise SettingsError(f"{place}: expected microseconds and bytes, like `33333 1316`")
+        gap = _number(place, words[0], "a gap in microseconds", 0, _LONGEST_GAP)
+        size = _number(place, words[1], "a size in bytes", 0, MAX_DATAGRAM)
+        offers.append((round(gap), max(round(size), MIN_SIZE)))
+    if not any(gap for gap, _ in offers):
+        raise SettingsError(f"{path}: a recording needs lines like `33333 1316` that take time")
+    return Recording(tuple(offers))

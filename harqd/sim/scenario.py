@@ -69,6 +69,8 @@ class Scenario:
 
     @property
     def packet_rate(self) -> float:
+        if self.recording:
+            return len(self.recording.offers) / self.recording.seconds
         return self.rate / 8 / self.size
 
 
@@ -204,14 +206,17 @@ def _stream(
         world.play(scenario.recording)
     else:
         world.feed(scenario.packet_rate, scenario.size, input_burst=scenario.input_burst)
-    world.run(scenario.warm_up)
+    whole = scenario.warm_up + scenario.seconds
+    for step in range(1, _STEPS + 1):
+        world.run(scenario.warm_up / _STEPS)
+        progress(scenario.warm_up * step / _STEPS / whole)
     world.lan.state.counting = True
     samples = [_sample(world, sender, 0.0)]
     for step in range(1, _STEPS + 1):
         _step_loss(world, scenario, samples[-1].time)
         world.run(scenario.seconds / _STEPS)
         samples.append(_sample(world, sender, scenario.seconds * step / _STEPS))
-        progress(step / _STEPS)
+        progress((scenario.warm_up + samples[-1].time) / whole)
     world.lan.state.counting = False
     world.run((scenario.send.deadline or 0.0) + scenario.rtt + scenario.far + 0.1)
     return samples

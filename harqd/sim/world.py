@@ -10,7 +10,7 @@ from harqd.native.lan import SENDERS, Feed, Host, Lan
 from harqd.protocol.events import Event, EventQueue
 from harqd.protocol.receiver.receiver import Phase, Receiver
 from harqd.protocol.sender.sender import Sender
-from harqd.settings.profile import REFERENCE_BYTES, Profile
+from harqd.settings.profile import PI_ZERO_W, REFERENCE_BYTES, Profile
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.recordings import Recording, Trace
 
@@ -36,6 +36,10 @@ class Cpu(NamedTuple):
     wake_time: float = 0.0
     multiply_time: float = 0.0
     xor_time: float = 0.0
+
+
+PI_ZERO_W_CPU = Cpu(4e-3, PI_ZERO_W.multiply_time, PI_ZERO_W.xor_time)
+"""A model: a wake-up takes about 100 us on a current x86 core, and that board 40 times as long."""
 
 
 class TimedEvent(NamedTuple):

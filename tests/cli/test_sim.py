@@ -1,8 +1,11 @@
 import json
+import resource
+import subprocess
 import sys
 
 import pytest
 
+from harqd.cli.commands import sim as command
 from harqd.cli.main import main
 
 
@@ -40,10 +43,58 @@ def test_a_seed_repeats_exactly(sim):
 
 
 @pytest.mark.parametrize(
-    "flag", ["--burst 5ms", "--jitter 5ms", "--feedback-loss 50%", "--clump 8", "--code polar"]
+    "flag",
+    [
+        "--burst 5ms",
+        "--jitter 5ms",
+        "--feedback-loss 50%",
+        "--clump 8",
+        "--code polar",
+        "--unequal 2.5",
+        "--far 30ms",
+        "--shared-loss 2%",
+        "--traffic video",
+        "--beacon 50ms",
+        "--slow-cpu send",
+        "--slow-cpu recv",
+    ],
 )
 def test_a_flag_reaches_the_simulation(sim, flag):
     assert sim(flag) != sim()
+
+
+def test_a_soft_fade_differs_from_a_hard_one(sim):
+    assert sim("--burst 20ms --fade-loss 30%") != sim("--burst 20ms")
+
+
+def test_a_medium_adds_its_air_time(sim):
+    figures = sim("--loss 0 --multicast-rate 4M --unicast-rate 4M --frame-time 0ms")
+    assert figures["air"] == pytest.approx(figures["wire"] / 4, rel=0.02)
+
+
+def test_a_trace_gives_the_receivers_and_their_loss(sim, tmp_path):
+    (tmp_path / "trace").write_text("slot_us 100000\n0000\n0001\n")
+    figures = sim(f"--trace {tmp_path}/trace --no-feedback --max-overhead 0%")
+    assert figures["worst"] == pytest.approx(0.25, abs=0.03)
+    assert figures["missed"] == pytest.approx(figures["worst"] / 2)
+
+
+def test_a_recording_gives_the_input(capsys, tmp_path):
+    (tmp_path / "input").write_text("99000 1000\n1000 200\n")
+    assert main(["sim", "--traffic", f"{tmp_path}/input", "--receivers", "1"]) == 0
+    assert "of 400 deliveries" in capsys.readouterr().out
+
+
+def test_too_many_receivers_for_the_memory_are_refused_at_once():
+    def limit_memory():
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30))
+
+    words = [sys.executable, "-m", "harqd", "sim", "--receivers", "4096"]
+    done = subprocess.run(
+        words, preexec_fn=limit_memory, capture_output=True, text=True, timeout=30
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1)
+    assert "--receivers 924 would fit" in done.stderr
 
 
 def test_with_no_feedback_the_sender_is_told_of_the_link(sim):
@@ -72,7 +123,13 @@ def test_warnings_go_to_stderr(run):
     assert "the target cannot be met" in err
 
 
-def test_progress_is_shown_only_on_a_terminal(run, monkeypatch):
+def test_a_long_run_tells_its_progress_from_the_warm_up_on(run, monkeypatch):
+    monkeypatch.setattr(command, "_FIRST_PROGRESS", 0.0)
+    assert run("")[2].startswith("harqd sim: 0% done")
+
+
+def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
+    monkeypatch.setattr(command, "_FIRST_PROGRESS", 600.0)
     assert run("")[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "0%|" in run("")[2]
@@ -95,6 +152,14 @@ def test_the_plot_has_its_three_panels(run, tmp_path, flags):
         ("--code selective --deadline none", "live streams"),
         ("--no-feedback --feedback-loss 5%", "not both"),
         ("--profile pi-zero", "pi-zero-w"),
+        ("--rate 10G --receivers 4096", "the limit is 1e+10"),
+        ("--fade-loss 50%", "needs --burst"),
+        ("--burst 5ms --fade-loss 2%", "more than --loss"),
+        ("--unicast-rate 10M", "needs --multicast-rate"),
+        ("--unequal half", "a number"),
+        ("--trace a --loss 1%", "not both"),
+        ("--traffic ./camera", "--traffic or --rate"),
+        ("--traffic video --deadline none", "live streams"),
     ],
 )
 def test_mistakes_take_one_line(run, flags, advice):

@@ -45,7 +45,7 @@ def test_runs_are_long_enough_to_measure_the_target():
 
 
 def test_the_printed_flags_repeat_the_network(monkeypatch):
-    def record(scenario):
+    def record(scenario, progress):
         asked.append(scenario)
         raise KeyboardInterrupt
 
@@ -53,7 +53,7 @@ def test_the_printed_flags_repeat_the_network(monkeypatch):
     monkeypatch.setattr(sim, "simulate", record)
     for network in NETWORKS[:20]:
         harqd(["sim", *flags(network).split()])
-    assert [replace(each, queue=0.0) for each in asked] == NETWORKS[:20]
+    assert asked == NETWORKS[:20]
 
 
 def test_plain_fec_by_formula_and_by_chain():

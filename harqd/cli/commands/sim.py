@@ -2,87 +2,51 @@
 
 import argparse
 import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+import time
+from collections.abc import Iterator
 
 from harqd.cli.flags import add_settings, given_values
-from harqd.cli.network import NETWORK, SENDER, scenario_of
 from harqd.cli.render import results
-from harqd.errors import SettingsError
-from harqd.native.lan import MIN_SIZE
+from harqd.cli.sim_flags import SETTINGS, read_scenario
+from harqd.errors import Failure
 from harqd.protocol.events import Event
-from harqd.settings import kinds
-from harqd.settings.profile import load_profile
-from harqd.settings.setting import Kind, Setting, read_values
-from harqd.settings.units import format_share, parse_duration
-from harqd.sim.question import FAST_CPU
+from harqd.settings.units import format_share
+from harqd.sim.limits import check_limits
 from harqd.sim.scenario import Outcome, Scenario, simulate
 
 EXAMPLE = """\
 harqd sim --rate 10M --loss 3% --burst 8ms --rtt 20ms --deadline 150ms --plot fades.png
 harqd sim --receivers 1000 --rate 2M --seconds 20 --json
+harqd sim --rate 2M --traffic video --multicast-rate 6M --beacon 102ms --deadline 400ms
 """
 
 _MOST_WARNINGS = 10
-
-
-def _parse_seconds(text: str) -> float:
-    return parse_duration(f"{text}s" if text.rstrip()[-1:].isdigit() else text)
-
-
-def _duration(name: str, help: str, default: str) -> Setting:
-    return Setting(name, kinds.DURATION, help, default, least="0ms", most="60s")
-
-
-_SETTINGS = (
-    *(replace(each, least=str(MIN_SIZE)) if each.name == "size" else each for each in NETWORK),
-    replace(SENDER["profile"], help="what coding and sending cost; auto is a fixed, fast CPU"),
-    SENDER["symbols"],
-    replace(SENDER["assume-loss"], default=None, default_rule="5%, or --loss with --no-feedback"),
-    replace(SENDER["assume-rtt"], default=None, default_rule="20ms, or --rtt with --no-feedback"),
-    replace(
-        SENDER["assume-burst"], default=None, default_rule="0ms, or --burst with --no-feedback"
-    ),
-    Setting(
-        "seconds",
-        Kind("SECONDS", _parse_seconds),
-        "simulated time to count, after a warm-up",
-        "20",
-        least="0.1",
-        most="1e7",
-    ),
-    Setting("seed", kinds.COUNT, "the same seed repeats a run exactly", "1"),
-    _duration("jitter", "delay each datagram by up to this much more", "0ms"),
-    Setting("feedback-loss", kinds.SHARE, "the share of reports lost", default_rule="--loss"),
-    Setting("clump", kinds.COUNT, "datagrams that come at once", "1", least="1", most="1000"),
-    replace(
-        SENDER["max-rate"],
-        name="bottleneck",
-        help="the IP bits a second that the path carries",
-        default="none",
-    ),
-    _duration("queue", "the longest wait at the bottleneck", "50ms"),
-)
+_FIRST_PROGRESS = 2.0
+"""Seconds. Away from a terminal, progress is a line, and each waits twice as long as the last."""
+_JSON_KEYS = ("missed", "worst", "wire", "feedback_pps", "p99_ms", "corrupt", "blocks_by_code")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [flags]"
-    add_settings(parser, _SETTINGS)
+    add_settings(parser, SETTINGS)
     results.add_plot_flag(parser, "loss, plan and overhead over time")
     results.add_json_flag(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    scenario = _scenario(read_values(_SETTINGS, given_values(arguments, _SETTINGS), dashes="--"))
+    scenario = read_scenario(given_values(arguments, SETTINGS))
+    check_limits(scenario)
     if arguments.plot:
         results.check_plot(arguments.plot)
-    outcome = _simulate(scenario)
+    try:
+        outcome = _simulate(scenario)
+    except MemoryError:
+        raise Failure("out of memory; lower --receivers, --rate or --deadline") from None
     if sys.stderr:
         for warning in _warnings(outcome.events):
             print(f"harqd sim: {warning}", file=sys.stderr)
     if arguments.json:
-        keys = ("missed", "worst", "wire", "feedback_pps", "p99_ms", "corrupt", "blocks_by_code")
+        keys = (*_JSON_KEYS, "air") if outcome.air else _JSON_KEYS
         results.print_json({key: getattr(outcome, key) for key in keys})
     else:
         results.print_table(_describe(outcome))
@@ -93,31 +57,28 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _scenario(values: Mapping[str, Any]) -> Scenario:
-    if values["no_feedback"] and "feedback_loss" in values:
-        raise SettingsError("give --no-feedback or --feedback-loss, not both")
-    scenario = replace(
-        scenario_of(values, load_profile(values["profile"]) or FAST_CPU),
-        seconds=values["seconds"],
-        seed=values["seed"],
-        jitter=values["jitter"],
-        feedback_loss=values.get("feedback_loss"),
-        input_burst=values["clump"],
-        bottleneck=values["bottleneck"] or 0.0,
-        queue=values["queue"],
-    )
-    if scenario.seconds * scenario.packet_rate < scenario.input_burst:
-        raise SettingsError("--seconds is too short for any packet to come at this --rate")
-    return scenario
-
-
 def _simulate(scenario: Scenario) -> Outcome:
-    if not (sys.stderr and sys.stderr.isatty()):
+    if not sys.stderr:
         return simulate(scenario)
+    if not sys.stderr.isatty():
+        return simulate(scenario, _ProgressLines().show)
     from tqdm import tqdm
 
-    with tqdm(total=100, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
-        return simulate(scenario, lambda share: bar.update(round(100 * share) - bar.n))
+    with tqdm(total=1.0, leave=False, bar_format="{l_bar}{bar}| {elapsed}<{remaining}") as bar:
+        return simulate(scenario, lambda share: bar.update(min(share, 1.0) - bar.n))
+
+
+class _ProgressLines:
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._due = _FIRST_PROGRESS
+
+    def show(self, share: float) -> None:
+        elapsed = time.monotonic() - self._began
+        if elapsed >= self._due and 0 < share < 1:
+            self._due = 2 * elapsed
+            left = elapsed * (1 - share) / share
+            print(f"harqd sim: {share:.0%} done, about {left:.0f} s left", file=sys.stderr)
 
 
 def _warnings(events: list[Event]) -> list[str]:
@@ -137,6 +98,8 @@ def _describe(outcome: Outcome) -> Iterator[tuple[str, str]]:
     yield "missed", f"{outcome.missed:.2g} of {outcome.deliveries:,} deliveries"
     yield "worst receiver", f"{outcome.worst:.2g}"
     yield "wire", f"{outcome.wire:.3f} ({format_share(outcome.wire - 1)} overhead)"
+    if outcome.air:
+        yield "medium", f"busy {format_share(outcome.air)} of the time"
     yield "feedback", f"{outcome.feedback_pps:.1f} packets a second"
     yield "delay, p99", f"{outcome.p99_ms:.1f} ms"
     yield "corrupt", f"{outcome.corrupt}"
