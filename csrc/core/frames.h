@@ -6,13 +6,21 @@
 //   EQUATION   first:32 | row | symbol
 //   PARITY     first:32 | count:8 | sent:16 | wait:16 | row | symbol
 //   HEARTBEAT  stamp:32 | next:32 | oldest:32 | open:8 | flags:8
+//   PROBE      stamp:32 | train:8 | index:8 | padding
+//   PATH       use:8
 //   row        span:8 | kind:8 | data
 //   symbol     pieces:2 length:14 | stamp:32 | payload             (what parity is computed over)
 #ifndef HQ_FRAMES_H
 #define HQ_FRAMES_H
 
 enum { HQ_VERSION = 1 };
-enum { HQ_KIND_STREAM, HQ_KIND_REPORT, HQ_KIND_SEALED };
+enum {
+    HQ_KIND_STREAM,
+    HQ_KIND_REPORT,
+    HQ_KIND_SEALED,
+    HQ_KIND_UNICAST, // the stream on one receiver's own path, with numbers of its own
+    HQ_KIND_RETRY,   // to an address that has no path; it has no number
+};
 
 enum {
     HQ_FRAME_EQUATION = 0x01,
@@ -20,9 +28,13 @@ enum {
     HQ_FRAME_HEARTBEAT = 0x03,
     HQ_FRAME_ANNOUNCE = 0x04,
     HQ_FRAME_WELCOME = 0x05,
+    HQ_FRAME_PATH = 0x06,
+    HQ_FRAME_PROBE = 0x07,
     HQ_FRAME_SOURCE = 0x10, // to 0x1f
     HQ_FRAME_IDENTITY = 0x20,
     HQ_FRAME_STATUS = 0x21,
+    HQ_FRAME_PATHS = 0x25,
+    HQ_FRAME_CALL = 0x27,
     HQ_FRAME_MUST_UNDERSTAND = 0x80,
 };
 
@@ -35,6 +47,9 @@ enum {
     HQ_SOURCE_FLAGS = 15,
 };
 
+// What a receiver gets on its unicast path.
+typedef enum { HQ_USE_NOTHING, HQ_USE_REPAIRS, HQ_USE_EVERYTHING } hq_path_use;
+
 enum { HQ_BEAT_HOLDS_START = 1, HQ_BEAT_ENDED = 2 };
 
 enum {
@@ -45,6 +60,8 @@ enum {
     HQ_PARITY_BYTES = 9,
     HQ_HEARTBEAT_BYTES = 14,
     HQ_WELCOME_BYTES = 12,
+    HQ_PROBE_BYTES = 6,
+    HQ_TRAIN_PROBES = 6,
     HQ_ROW_BYTES = 2,
     HQ_SYMBOL_STAMP = 2,
     HQ_SYMBOL_PAYLOAD = 6,

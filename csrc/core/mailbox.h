@@ -11,7 +11,7 @@ typedef struct {
     size_t capacity, oldest, count;
 } hq_mailbox;
 
-// The bytes must fit a letter. NULL if the box is full.
+// The bytes must fit HQ_MAX_CONTROL. NULL if the box is full.
 static inline hq_control_datagram *hq_mailbox_post(hq_mailbox *box, hq_slice bytes, hq_time arrived,
                                                    const hq_address *from) {
     if (box->count == box->capacity) return NULL;
@@ -24,7 +24,7 @@ static inline hq_control_datagram *hq_mailbox_post(hq_mailbox *box, hq_slice byt
     return control;
 }
 
-// The letter lasts until the next post.
+// The datagram lasts until the next post.
 static inline const hq_control_datagram *hq_mailbox_take(hq_mailbox *box) {
     if (!box->count) return NULL;
     const hq_control_datagram *control = &box->controls[box->oldest];

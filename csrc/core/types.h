@@ -49,6 +49,7 @@ typedef struct {
     uint8_t host[16];
     uint16_t port;
     uint32_t scope;
+    uint32_t via; // which of the driver's sockets reaches it
 } hq_address;
 
 typedef enum { HQ_ROW_MASK, HQ_ROW_MDS, HQ_ROW_SEEDED, HQ_ROW_EXPLICIT } hq_row_kind;

@@ -12,8 +12,10 @@ hq_verdict hq_wire_check(hq_slice datagram, uint8_t kind) {
     }
     if (at != datagram.length) return HQ_DROP_MALFORMED;
     // Only what is framed like ours is taken for a newer release; the rest is noise.
-    if (datagram.bytes[0] > hq_first_byte(HQ_KIND_SEALED)) return HQ_DROP_UNSUPPORTED;
-    if (datagram.bytes[0] != hq_first_byte(kind)) return HQ_DROP_MALFORMED;
+    if (datagram.bytes[0] > hq_first_byte(HQ_KIND_RETRY)) return HQ_DROP_UNSUPPORTED;
+    uint8_t first = datagram.bytes[0];
+    if (first > hq_first_byte(HQ_KIND_SEALED)) first = hq_first_byte(HQ_KIND_STREAM);
+    if (first != hq_first_byte(kind)) return HQ_DROP_MALFORMED;
     return must_understand ? HQ_DROP_UNSUPPORTED : HQ_ACCEPTED;
 }
 

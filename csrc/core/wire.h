@@ -31,6 +31,7 @@ static inline uint8_t *hq_put_frame(uint8_t *at, uint8_t type, size_t length) {
 }
 
 static inline uint8_t hq_first_byte(uint8_t kind) { return HQ_VERSION << 4 | kind; }
+static inline uint8_t hq_kind(const uint8_t *header) { return header[0] & 15; }
 static inline uint32_t hq_session(const uint8_t *header) { return hq_get32(header) & 0xffffff; }
 static inline uint16_t hq_number(const uint8_t *header) { return hq_get16(header + 4); }
 
@@ -52,6 +53,7 @@ typedef struct {
 } hq_frame;
 
 // Whether `datagram` is of this version and `kind`, and its frames fill it exactly.
+// HQ_KIND_STREAM stands for every kind that a sender sends.
 hq_verdict hq_wire_check(hq_slice datagram, uint8_t kind);
 
 // Steps through a checked datagram. Start with a zeroed frame; false past the last.

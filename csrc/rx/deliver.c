@@ -1,5 +1,5 @@
 // Delivery: puts cut datagrams together again, keeps order or time, and gives up on holes.
-#include "rx/internal.h"
+#include "rx/deliver.h"
 
 enum { TOO_LATE = HQ_SECOND }; // past its deadline by more, a packet is not worth delivering
 
@@ -25,7 +25,7 @@ static uint32_t next_present(const hq_rx *rx, uint32_t sequence) {
 
 // A hole has no stamp. It is given up just in time for the first packet behind it.
 hq_time hq_rx_hole_expiry(const hq_rx *rx, uint32_t sequence) {
-    if (!hq_rx_is_live(rx)) return HQ_NEVER;
+    if (!hq_rx_has_deadline(rx)) return HQ_NEVER;
     uint32_t behind = next_present(rx, sequence);
     if (behind == rx->store.top) return last_moment(rx, rx->top_at - rx->policy.one_way);
     return last_moment(rx, offered_at(rx, symbol_at(rx, behind)));
@@ -77,13 +77,13 @@ static void count_delay(hq_rx *rx, hq_time delay, uint32_t sources) {
     while (bin < HQ_DELAY_BINS - 1 && delay > (hq_time)HQ_DELAY_UNIT << bin) bin++;
     rx->state.delays[bin] += sources;
     rx->state.delay_sum += (uint64_t)delay * sources;
-    if (hq_rx_is_live(rx) && delay > rx->stream.deadline) rx->state.late += sources;
+    if (hq_rx_has_deadline(rx) && delay > rx->stream.deadline) rx->state.late += sources;
 }
 
 // Returns 0 for a datagram that is too late.
 static size_t hand_over(hq_rx *rx, uint32_t first, uint32_t end, hq_time now, hq_slice *pieces) {
     hq_time delay = hq_max(0, now - offered_at(rx, symbol_at(rx, first)));
-    if (hq_rx_is_live(rx) && delay > rx->stream.deadline + TOO_LATE) return 0;
+    if (hq_rx_has_deadline(rx) && delay > rx->stream.deadline + TOO_LATE) return 0;
     for (uint32_t sequence = first; sequence != end; sequence++, pieces++) {
         hq_slot *slot = hq_store_slot(&rx->store, sequence);
         *pieces = (hq_slice){slot->symbol + HQ_SYMBOL_PAYLOAD, hq_symbol_length(slot->symbol)};
@@ -123,7 +123,7 @@ static bool wait_until(hq_rx *rx, hq_time moment, hq_time now) {
 static bool give_up(hq_rx *rx, uint32_t hole, hq_time now) {
     uint32_t release = rx->state.release, end = hole;
     bool abandoned = hq_ahead(hole, rx->abandoned) < 0;
-    if (!hq_rx_is_live(rx)) {
+    if (!hq_rx_has_deadline(rx)) {
         rx->state.broken = abandoned;
         return false;
     }
@@ -146,7 +146,7 @@ static bool give_up(hq_rx *rx, uint32_t hole, hq_time now) {
 size_t hq_rx_deliver(hq_rx *rx, hq_time now, hq_slice *pieces) {
     if (!rx->following) return 0;
     hq_rx_state *state = &rx->state;
-    hq_delivery delivery = hq_rx_is_live(rx) ? rx->config.delivery : HQ_ORDERED;
+    hq_delivery delivery = hq_rx_has_deadline(rx) ? rx->config.delivery : HQ_ORDERED;
     size_t count = delivery == HQ_IMMEDIATE ? deliver_out_of_order(rx, now, pieces) : 0;
     rx->next_delivery = HQ_NEVER;
     state->broken = false;

@@ -12,20 +12,36 @@ enum {
     TRANSFER_OUTAGE = 200 * HQ_MILLISECOND,
     FAR = 2 * HQ_SECOND, // no queue is this long for FAR_FOR
     FAR_FOR = 3 * HQ_SECOND,
+    PATH_GONE = 2 * HQ_SECOND, // a unicast path in use is never silent for this long
+    LEAST_GAPS = 2,            // one could be a hiccup of either host
 };
 
-void hq_meter_start(hq_meter *meter, hq_link *link, hq_time deadline) {
-    *meter = (hq_meter){.link = link,
+void hq_meter_start(hq_meter *meter, hq_rx_state *state, hq_time deadline) {
+    *meter = (hq_meter){.state = state,
+                        .link = &state->link,
                         .outage = deadline ? deadline : TRANSFER_OUTAGE,
                         .far = deadline ? hq_min(deadline, FAR) : FAR};
-    *link = (hq_link){.least_delay = HQ_NEVER};
+    state->link = (hq_link){.least_delay = HQ_NEVER};
+    memset(state->paths, 0, sizeof state->paths);
+    state->use = HQ_USE_NOTHING;
+}
+
+void hq_meter_excuse_gap(hq_meter *meter) {
+    for (int path = 0; path < HQ_RX_PATHS; path++) meter->paths[path].counting = false;
+}
+
+static bool carries_sources(const hq_meter *meter) {
+    return (meter->path == HQ_RX_UNICAST) == (meter->state->use == HQ_USE_EVERYTHING);
 }
 
 static uint32_t *missed_at(hq_meter *meter, uint16_t number) {
-    return &meter->missed_at[number % HQ_METER_HISTORY];
+    return &meter->paths[meter->path].missed_at[number % HQ_METER_HISTORY];
 }
 
 static void tally(hq_meter *meter, uint32_t datagrams, uint32_t lost, uint32_t pairs) {
+    meter->state->paths[meter->path].datagrams += datagrams;
+    meter->state->paths[meter->path].lost += lost;
+    if (!carries_sources(meter)) return;
     hq_link *link = meter->link;
     link->datagrams += datagrams;
     link->recent_datagrams += datagrams;
@@ -50,8 +66,10 @@ static hq_arrival fill_gap(hq_meter *meter, uint16_t number, hq_time arrived) {
     if (!*missed) return HQ_REPEATED;
     hq_link *link = meter->link;
     hq_time lateness = hq_min(hq_ahead((uint32_t)arrived, *missed), MAX_REORDERING);
-    link->reordering = hq_max(link->reordering, lateness + lateness / 4);
     *missed = 0;
+    meter->state->paths[meter->path].lost--;
+    if (!carries_sources(meter)) return HQ_REORDERED;
+    link->reordering = hq_max(link->reordering, lateness + lateness / 4);
     link->lost--;
     link->lost_pairs -= (*missed_at(meter, number - 1) != 0) + (*missed_at(meter, number + 1) != 0);
     link->recent_lost -= link->recent_lost > 0;
@@ -59,21 +77,25 @@ static hq_arrival fill_gap(hq_meter *meter, uint16_t number, hq_time arrived) {
     return HQ_REORDERED;
 }
 
-hq_arrival hq_meter_count(hq_meter *meter, uint16_t number, hq_time arrived) {
-    int ahead = (int16_t)(number - meter->newest);
-    bool after_silence = arrived - meter->arrived > meter->outage;
-    meter->arrived = arrived;
+hq_arrival hq_meter_count(hq_meter *meter, int path, uint16_t number, hq_time arrived) {
+    hq_rx_state *state = meter->state;
+    hq_path_meter *numbers = &meter->paths[path];
+    int ahead = (int16_t)(number - numbers->newest);
+    bool after_silence = arrived - state->paths[path].heard_at > meter->outage;
+    meter->path = path;
+    meter->arrived = state->paths[path].heard_at = arrived;
+    if (arrived - state->paths[HQ_RX_UNICAST].heard_at > PATH_GONE) state->use = HQ_USE_NOTHING;
     turn_window(meter, arrived);
-    if (ahead <= 0 && arrived - meter->advanced > LOST_TRACK) meter->counting = false;
+    if (ahead <= 0 && arrived - numbers->advanced > LOST_TRACK) numbers->counting = false;
     bool near = ahead > -HQ_METER_HISTORY + 2 && ahead < HQ_METER_HISTORY;
-    if (meter->counting && near && ahead <= 0) return fill_gap(meter, number, arrived);
+    if (numbers->counting && near && ahead <= 0) return fill_gap(meter, number, arrived);
 
-    meter->newest = number;
-    meter->advanced = arrived;
-    if (!meter->counting || !near || (after_silence && ahead > OUTAGE_DATAGRAMS)) {
-        memset(meter->missed_at, 0, sizeof meter->missed_at);
-        bool backwards = meter->counting && ahead < 0 && !after_silence;
-        meter->counting = true;
+    numbers->newest = number;
+    numbers->advanced = arrived;
+    if (!numbers->counting || !near || (after_silence && ahead > OUTAGE_DATAGRAMS)) {
+        memset(numbers->missed_at, 0, sizeof numbers->missed_at);
+        bool backwards = numbers->counting && ahead < 0 && !after_silence;
+        numbers->counting = true;
         return backwards ? HQ_REORDERED : HQ_NEWEST;
     }
     *missed_at(meter, number) = 0;
@@ -98,7 +120,34 @@ hq_time hq_meter_time(hq_meter *meter, uint32_t stamp, hq_time arrived) {
         meter->far_since = arrived;
         delay = 0;
     }
+    hq_rx_path *path = &meter->state->paths[meter->path];
+    path->most_delay = hq_max(path->most_delay, delay);
+    if (!carries_sources(meter)) return delay;
     link->least_delay = hq_min(link->least_delay, delay);
     link->most_delay = hq_max(link->most_delay, delay);
     return delay;
+}
+
+bool hq_meter_beat(hq_meter *meter, hq_time delay) {
+    meter->paths[meter->path].beat_at = meter->arrived - delay;
+    return meter->arrived - delay >= meter->paths[!meter->path].beat_at;
+}
+
+// Probes leave back to back, so they arrive as far apart as the slowest hop takes for each.
+void hq_meter_probe(hq_meter *meter, uint8_t train, uint8_t index) {
+    hq_path_meter *probes = &meter->paths[meter->path];
+    if (train != probes->train || index <= probes->probe) {
+        probes->gap_count = 0;
+    } else if (index == probes->probe + 1 && probes->gap_count < HQ_TRAIN_PROBES) {
+        hq_time gap = hq_max(0, meter->arrived - probes->probe_at);
+        size_t at = probes->gap_count++;
+        for (; at && probes->gaps[at - 1] > gap; at--) probes->gaps[at] = probes->gaps[at - 1];
+        probes->gaps[at] = gap;
+    }
+    probes->train = train;
+    probes->probe = index;
+    probes->probe_at = meter->arrived;
+    if (probes->gap_count < LEAST_GAPS) return;
+    meter->state->paths[meter->path].train = train;
+    meter->state->paths[meter->path].frame_time = probes->gaps[(probes->gap_count - 1) / 2];
 }

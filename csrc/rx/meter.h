@@ -4,29 +4,52 @@
 #ifndef HQ_METER_H
 #define HQ_METER_H
 
+#include "core/frames.h"
 #include "core/util.h"
 #include "rx/rx.h"
 
 enum { HQ_METER_HISTORY = 1024 };
 
+// Each path numbers its own datagrams.
 typedef struct {
+    bool counting;
+    uint16_t newest;
+    hq_time advanced;
+    uint32_t missed_at[HQ_METER_HISTORY]; // 0 for a datagram that arrived
+
+    uint8_t train, probe, gap_count;
+    hq_time probe_at, gaps[HQ_TRAIN_PROBES]; // in order of length
+
+    hq_time beat_at; // when its newest heartbeat would have come by the quickest trip
+} hq_path_meter;
+
+typedef struct {
+    hq_rx_state *state;
     hq_link *link;
     hq_time outage; // a longer silence is not the kind of loss that parity could mend
     hq_time far;    // when every trip is this much too long, the clocks or the path have changed
-    bool counting, timing;
-    uint16_t newest;
-    hq_time arrived, advanced, crept, far_since, window_began;
+    bool timing;
+    int path; // of the datagram that was last counted
+    hq_time arrived, crept, far_since, window_began;
     uint32_t window_datagrams, window_lost;
-    uint32_t missed_at[HQ_METER_HISTORY]; // 0 for a datagram that arrived
+    hq_path_meter paths[HQ_RX_PATHS];
 } hq_meter;
 
 typedef enum { HQ_NEWEST, HQ_REORDERED, HQ_REPEATED } hq_arrival;
 
 // `deadline` is 0 for none.
-void hq_meter_start(hq_meter *meter, hq_link *link, hq_time deadline);
-hq_arrival hq_meter_count(hq_meter *meter, uint16_t number, hq_time arrived);
+void hq_meter_start(hq_meter *meter, hq_rx_state *state, hq_time deadline);
+// The next gap on each path is not the path's doing.
+void hq_meter_excuse_gap(hq_meter *meter);
+hq_arrival hq_meter_count(hq_meter *meter, int path, uint16_t number, hq_time arrived);
+
+// The next three are for frames of the datagram that was last counted.
+
 // Returns how much longer than the quickest trip this one took.
 hq_time hq_meter_time(hq_meter *meter, uint32_t stamp, hq_time arrived);
+// Notes a heartbeat that took `delay` too long. False if the other path has brought a later one.
+bool hq_meter_beat(hq_meter *meter, hq_time delay);
+void hq_meter_probe(hq_meter *meter, uint8_t train, uint8_t index);
 
 // When a packet with this stamp would have arrived by the quickest trip.
 static inline hq_time hq_meter_localise(const hq_meter *meter, uint32_t stamp) {

@@ -1,10 +1,11 @@
 #include <stdlib.h>
 
-#include "rx/internal.h"
+#include "rx/deliver.h"
 
 enum {
     STRANGER_GAP = 2 * HQ_MILLISECOND, // a flood of beacons cannot keep Python busy
     FRESH_HEARTBEAT = HQ_SECOND / 2,
+    CLOCK_DOUBT = 20 * HQ_MILLISECOND, // how far off our idea of the sender's clock may be
     SOLVER_RESERVE = 512, // buffers that sources may not take, so that holes can always be filled
     NAP_PACKETS = 24,     // fewer than the smallest socket buffer holds
 };
@@ -35,7 +36,7 @@ void hq_rx_free(hq_rx *rx) {
 
 hq_rx_policy *hq_rx_get_policy(hq_rx *rx) { return &rx->policy; }
 hq_rx_state *hq_rx_get_state(hq_rx *rx) { return &rx->state; }
-bool hq_rx_is_live(const hq_rx *rx) { return rx->stream.deadline; }
+bool hq_rx_is_live(const hq_rx *rx) { return hq_rx_has_deadline(rx); }
 
 static bool reach(hq_rx *rx, uint32_t top, hq_time now) {
     if (hq_ahead(top, rx->store.top) <= 0) return true;
@@ -148,15 +149,20 @@ static hq_verdict take_parity(hq_rx *rx, hq_frame frame, hq_time now) {
     return HQ_ACCEPTED;
 }
 
-static hq_verdict take_heartbeat(hq_rx *rx, hq_frame frame, hq_arrival arrival, hq_time now) {
+// Clears `newest` if the heartbeat was overtaken on the other path.
+static hq_verdict take_heartbeat(hq_rx *rx, hq_frame frame, bool *newest, hq_time now) {
     if (frame.length < HQ_HEARTBEAT_BYTES) return HQ_DROP_MALFORMED;
     uint32_t next = hq_get32(frame.body + 4), oldest = hq_get32(frame.body + 8);
     uint32_t open = frame.body[12];
     if (next - oldest > HQ_STORE_MAX_SLOTS) return HQ_DROP_MALFORMED;
     hq_time delay = hq_meter_time(&rx->meter, hq_get32(frame.body), now);
-    if (arrival != HQ_NEWEST) return HQ_ACCEPTED;
+    *newest = *newest && hq_meter_beat(&rx->meter, delay);
+    if (!*newest) return HQ_ACCEPTED;
 
-    if (hq_rx_is_live(rx) && delay < FRESH_HEARTBEAT && hq_ahead(next, rx->state.release) < 0) {
+    // Sources on a quicker path may have overtaken it, but not if they came before it was sent.
+    bool sent_after_top = now - delay > rx->top_at + CLOCK_DOUBT;
+    if (hq_rx_is_live(rx) && delay < FRESH_HEARTBEAT && sent_after_top &&
+        hq_ahead(next, rx->state.release) < 0) {
         // Only a forged sequence number can have put us ahead of the sender.
         leave(rx);
         open_window(rx, next - open, next, now);
@@ -170,6 +176,14 @@ static hq_verdict take_heartbeat(hq_rx *rx, hq_frame frame, hq_arrival arrival, 
     }
     note_boundary(rx, next - open, now);
     rx->sender_ended = frame.body[13] & HQ_BEAT_ENDED;
+    return HQ_ACCEPTED;
+}
+
+static hq_verdict take_probe(hq_rx *rx, hq_frame frame, hq_time now) {
+    if (frame.length < HQ_PROBE_BYTES) return HQ_DROP_MALFORMED;
+    uint8_t train = frame.body[4], index = frame.body[5];
+    if (!index) hq_meter_time(&rx->meter, hq_get32(frame.body), now); // the rest queue behind it
+    hq_meter_probe(&rx->meter, train, index);
     return HQ_ACCEPTED;
 }
 
@@ -193,16 +207,25 @@ static bool post(hq_rx *rx, hq_slice datagram, const hq_address *from, uint64_t 
     return control;
 }
 
-static hq_verdict take_from_stranger(hq_rx *rx, hq_slice datagram, const hq_address *from,
-                                     uint64_t nonce, hq_time now) {
-    rx->state.stranger_heard_at = now;
-    bool announces = false;
-    for (hq_frame frame = {0}; hq_wire_next(datagram, &frame);)
-        announces |= frame.type == HQ_FRAME_ANNOUNCE;
-    if (!announces || now < rx->strangers_muted_until - HQ_RX_CONTROLS * STRANGER_GAP)
+static hq_verdict post_sparingly(hq_rx *rx, hq_slice datagram, const hq_address *from,
+                                 uint64_t nonce, hq_time now) {
+    if (now < rx->strangers_muted_until - HQ_RX_CONTROLS * STRANGER_GAP)
         return HQ_DROP_OTHER_SENDER;
     rx->strangers_muted_until = hq_max(rx->strangers_muted_until, now) + STRANGER_GAP;
     return post(rx, datagram, from, nonce, now) ? HQ_ACCEPTED : HQ_DROP_OTHER_SENDER;
+}
+
+static hq_verdict take_from_stranger(hq_rx *rx, hq_slice datagram, const hq_address *from,
+                                     uint64_t nonce, hq_time now) {
+    rx->state.stranger_heard_at = now;
+    bool wanted = hq_kind(datagram.bytes) == HQ_KIND_RETRY;
+    for (hq_frame frame = {0}; hq_wire_next(datagram, &frame);)
+        wanted |= frame.type == HQ_FRAME_ANNOUNCE;
+    return wanted ? post_sparingly(rx, datagram, from, nonce, now) : HQ_DROP_OTHER_SENDER;
+}
+
+static int path_of(hq_slice datagram) {
+    return hq_kind(datagram.bytes) == HQ_KIND_STREAM ? HQ_RX_GROUP : HQ_RX_UNICAST;
 }
 
 static bool same_address(const hq_address *a, const hq_address *b) {
@@ -213,9 +236,10 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
                                    hq_time now) {
     // A gap that our own socket made is not the path's loss. It does tell a transfer to slow down.
     uint64_t overflows = rx->state.dropped[HQ_DROP_SOCKET_OVERFLOW];
-    if (overflows != rx->overflows && hq_rx_is_live(rx)) rx->meter.counting = false;
+    if (overflows != rx->overflows && hq_rx_is_live(rx)) hq_meter_excuse_gap(&rx->meter);
     rx->overflows = overflows;
-    hq_arrival arrival = hq_meter_count(&rx->meter, hq_number(datagram.bytes), now);
+    hq_arrival arrival =
+        hq_meter_count(&rx->meter, path_of(datagram), hq_number(datagram.bytes), now);
     if (!same_address(from, &rx->state.peer)) rx->state.peer_bytes = 0;
     rx->state.peer = *from;
     rx->state.peer_bytes += datagram.length;
@@ -225,7 +249,7 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
     // The frames of a repeated datagram are harmless, and a forged number must not hide real ones.
     hq_verdict verdict = HQ_ACCEPTED;
     hq_frame announcement = {0};
-    bool welcomed = false;
+    bool welcomed = false, newest = arrival == HQ_NEWEST;
     for (hq_frame frame = {0}; verdict == HQ_ACCEPTED && hq_wire_next(datagram, &frame);) {
         if ((frame.type & ~HQ_SOURCE_FLAGS) == HQ_FRAME_SOURCE)
             verdict = take_source(rx, frame, now);
@@ -234,8 +258,12 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
         else if (frame.type == HQ_FRAME_EQUATION)
             verdict = take_equation(rx, frame, now);
         else if (frame.type == HQ_FRAME_HEARTBEAT)
-            verdict = take_heartbeat(rx, frame, arrival, now);
-        else if (frame.type == HQ_FRAME_ANNOUNCE && arrival == HQ_NEWEST)
+            verdict = take_heartbeat(rx, frame, &newest, now);
+        else if (frame.type == HQ_FRAME_PROBE)
+            verdict = take_probe(rx, frame, now);
+        else if (frame.type == HQ_FRAME_PATH && frame.length && newest)
+            rx->state.use = frame.body[0];
+        else if (frame.type == HQ_FRAME_ANNOUNCE && newest)
             announcement = frame;
         else if (frame.type == HQ_FRAME_WELCOME && frame.length >= HQ_WELCOME_BYTES)
             welcomed |= hq_get64(frame.body) == rx->stream.identity;
@@ -264,7 +292,10 @@ static hq_verdict take(hq_rx *rx, hq_slice datagram, const hq_address *from, hq_
     if (verdict != HQ_ACCEPTED) return verdict;
     if (!rx->following || hq_session(datagram.bytes) != rx->stream.session)
         return take_from_stranger(rx, datagram, from, nonce, now);
-    if (rx->aead && !hq_replay_admit(&rx->replay, nonce)) return HQ_DROP_REPLAYED;
+    if (rx->aead && !hq_replay_admit(&rx->replay[path_of(datagram)], nonce))
+        return HQ_DROP_REPLAYED;
+    if (hq_kind(datagram.bytes) == HQ_KIND_RETRY)
+        return post_sparingly(rx, datagram, from, nonce, now);
     return take_from_sender(rx, datagram, from, now);
 }
 
@@ -290,8 +321,9 @@ bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_control_datagr
     rx->stream = *stream;
     rx->announcement_length = 0;
     rx->state.peer_bytes = 0;
-    hq_meter_start(&rx->meter, &rx->state.link, stream->deadline);
-    hq_replay_start(&rx->replay, stream->nonce + 1);
+    hq_meter_start(&rx->meter, &rx->state, stream->deadline);
+    for (int path = 0; path < HQ_RX_PATHS; path++)
+        hq_replay_start(&rx->replay[path], stream->nonce + 1);
     open_window(rx, stream->base, stream->first, beacon->arrived);
     take_from_sender(rx, datagram, &beacon->from, beacon->arrived);
     return true;

@@ -1,7 +1,7 @@
 // The receiver's per-packet work: check, store, solve and deliver. No I/O and no clock.
 //
 // A driver hands in datagrams, writes out what hq_rx_deliver gives it, and runs Python at
-// hq_rx_attention. Python chooses the sender to follow, and turns needs into reports.
+// hq_rx_attention. Python chooses the sender to follow, and writes the reports.
 #ifndef HQ_RX_H
 #define HQ_RX_H
 
@@ -42,7 +42,7 @@ typedef struct {
     hq_time period; // between sources; 0 if they come unevenly
 } hq_rx_policy;
 
-// What the path has done to one sender's datagrams.
+// What one sender's datagrams have met with, on whichever path carried its sources.
 typedef struct {
     uint32_t datagrams, lost, lost_pairs;   // pairs: both of two in a row
     uint32_t recent_datagrams, recent_lost; // in the last quarter to half second
@@ -50,6 +50,17 @@ typedef struct {
     hq_time least_delay, most_delay;        // beyond that trip, since Python last reset them
     hq_time reordering;                     // the longest that a datagram lately trailed another
 } hq_link;
+
+enum { HQ_RX_GROUP, HQ_RX_UNICAST, HQ_RX_PATHS };
+
+// What the sender needs to know of each path, to choose between them.
+typedef struct {
+    uint32_t datagrams, lost;
+    hq_time heard_at;   // 0 for never
+    hq_time most_delay; // beyond the quickest trip on either path, since Python last reset it
+    uint8_t train;      // the latest train of probes that could be timed; 0 for none
+    hq_time frame_time; // the median gap between its probes
+} hq_rx_path;
 
 enum { HQ_DELAY_BINS = 14, HQ_DELAY_UNIT = 1000 }; // bin i: up to HQ_DELAY_UNIT << i microseconds
 
@@ -62,6 +73,8 @@ typedef struct {
     bool ended;            // the sender has ended, and everything has been delivered or lost
     bool broken;           // a stream with no deadline waits at a hole that the sender let go of
     hq_link link;
+    hq_rx_path paths[HQ_RX_PATHS];
+    uint8_t use; // of the unicast path: an hq_path_use
 
     // Over all senders. These count sources, so a datagram that was cut counts more than once.
     uint64_t delivered, delivered_bytes, recovered, lost, late;
@@ -102,11 +115,11 @@ bool hq_rx_is_live(const hq_rx *rx);
 
 // For Python.
 
-// Beacons of other senders; and the followed sender's, when they hold news for this receiver.
+// Retries; beacons of other senders; and the followed sender's, when they change or name us.
 const hq_control_datagram *hq_rx_take_control(hq_rx *rx);
 // Whatever the last stream still owed is counted as lost. False if the stream cannot be held.
 bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_control_datagram *beacon);
-// The next need that is due. Python must move its `due` before it asks again.
+// The next NACK that is due. Python must move its `due` before it asks again.
 hq_nack *hq_rx_next_nack(hq_rx *rx, hq_time now);
 // Sets bit i if source top - 1 - i is still wanted. Returns how many of HQ_MISSING_BYTES it used.
 size_t hq_rx_missing(const hq_rx *rx, uint8_t *bitmap);

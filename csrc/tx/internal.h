@@ -1,4 +1,4 @@
-// The sender's state, shared by tx.c (what comes in) and tx_out.c (what goes out).
+// The sender's state, shared by tx.c (what comes in), transmit.c (what goes out) and paths.c.
 #ifndef HQ_TX_INTERNAL_H
 #define HQ_TX_INTERNAL_H
 
@@ -6,6 +6,7 @@
 #include "core/store.h"
 #include "core/wire.h"
 #include "tx/pacer.h"
+#include "tx/paths.h"
 #include "tx/tx.h"
 
 enum {
@@ -19,6 +20,7 @@ typedef struct hq_parity {
     struct hq_parity *next;
     hq_time due, expiry;
     uint8_t *symbol;
+    int path;
     uint16_t head_length, symbol_length;
     uint8_t head[HQ_TX_PARITY_HEAD];
 } hq_parity;
@@ -40,8 +42,7 @@ struct hq_tx {
     hq_parity *queue, *queue_tail; // by due time
     hq_parity *departed;           // their symbols are still in the driver's hands
 
-    uint16_t number;
-    hq_time last_sent, last_beacon, beat_at;
+    hq_time last_sent, last_to_all, last_beacon, last_group_beacon, beat_at;
     uint32_t beats_left;
     bool beacon_wanted, inline_committed;
     hq_pacer limit, smoother;
@@ -52,6 +53,12 @@ struct hq_tx {
     uint8_t announcement[HQ_TX_ANNOUNCEMENT], greetings[HQ_TX_GREETINGS];
     uint8_t inline_repair[HQ_MAX_MTU];
     hq_control_datagram controls[HQ_TX_REPORTS];
+
+    hq_fan_out fan_out;
+    hq_train train;
+    size_t message_count, messages_sent;
+    hq_path_message messages[HQ_TX_MESSAGES];
+    hq_path paths[]; // the group, and then `max_paths` more
 };
 
 // When the first waiting source was offered. Its stamp is the low half of that time.
@@ -76,6 +83,10 @@ static inline size_t hq_tx_head_frame(const hq_tx *tx) {
     if (!tx->state.waiting) return 0;
     return HQ_FRAME_BYTES + HQ_SOURCE_BYTES + HQ_SYMBOL_PAYLOAD - HQ_SYMBOL_STAMP +
            hq_symbol_length(hq_store_slot(&tx->backlog, tx->backlog.base)->symbol);
+}
+
+static inline bool hq_tx_path_is_open(const hq_tx *tx, int path) {
+    return path >= 0 && path <= (int)tx->config.max_paths && tx->paths[path].open;
 }
 
 void hq_tx_free_parity(hq_tx *tx, hq_parity **list);

@@ -1,4 +1,5 @@
 // Chooses the next datagram: a beacon or heartbeat that is due, then parity, then a source.
+// It is framed once, and then numbered and sealed for each path that it takes.
 #include "tx/internal.h"
 
 enum {
@@ -9,7 +10,14 @@ enum {
 };
 
 static hq_time beacon_due(const hq_tx *tx) {
-    return tx->beacon_wanted ? 0 : tx->last_sent + tx->policy.idle_interval;
+    return tx->beacon_wanted ? 0 : tx->last_to_all + tx->policy.idle_interval;
+}
+
+// A group without sources still gets beacons, for newcomers and so that it can be measured.
+static hq_time group_beacon_due(const hq_tx *tx) {
+    const hq_path *group = &tx->paths[HQ_PATH_GROUP];
+    return group->open && !group->sources ? tx->last_group_beacon + tx->policy.idle_interval
+                                          : HQ_NEVER;
 }
 
 static hq_time source_due(const hq_tx *tx) {
@@ -24,7 +32,8 @@ static hq_time source_due(const hq_tx *tx) {
 hq_time hq_tx_next_transmit(const hq_tx *tx) {
     hq_time due = hq_min(hq_min(beacon_due(tx), tx->beat_at), source_due(tx));
     if (tx->queue) due = hq_min(due, tx->queue->due);
-    if (tx->inline_committed) due = 0;
+    due = hq_min(due, group_beacon_due(tx));
+    if (tx->inline_committed || tx->fan_out.length || tx->message_count || tx->train.left) due = 0;
     hq_time ready = hq_pacer_ready(&tx->limit);
     if (ready <= tx->last_sent) return due;
     return hq_max(due, hq_max(ready, tx->last_sent + LIMIT_BATCH));
@@ -74,9 +83,12 @@ static size_t beacon_length(const hq_tx *tx) {
     return HQ_FRAME_BYTES + HQ_HEARTBEAT_BYTES + tx->announcement_length + tx->greetings_length;
 }
 
+static uint8_t *put_bare_beacon(hq_tx *tx, uint8_t *at, hq_time now) {
+    return put_bytes(put_heartbeat(tx, at, now), tx->announcement, tx->announcement_length);
+}
+
 static uint8_t *put_beacon(hq_tx *tx, uint8_t *at, hq_time now) {
-    at = put_bytes(put_heartbeat(tx, at, now), tx->announcement, tx->announcement_length);
-    at = put_bytes(at, tx->greetings, tx->greetings_length);
+    at = put_bytes(put_bare_beacon(tx, at, now), tx->greetings, tx->greetings_length);
     tx->greetings_length = 0;
     tx->beacon_wanted = false;
     tx->last_beacon = now;
@@ -97,7 +109,7 @@ static uint8_t *put_parity(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
     tx->departed = parity;
     tx->state.parity_lag = now - parity->due;
     tx->state.queued_parity--;
-    count_beat(tx, now);
+    if (parity->path == HQ_PATH_ALL) count_beat(tx, now);
     *body = (hq_slice){parity->symbol, parity->symbol_length};
     return put_bytes(at, parity->head, parity->head_length);
 }
@@ -149,10 +161,35 @@ static uint8_t *put_source(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
     return at;
 }
 
-// Returns the end of the frames, or NULL if nothing is due.
-static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) {
-    if (tx->beacon_wanted) return put_beacon(tx, at, now);
-    if (tx->queue && tx->queue->due <= now) return put_parity(tx, at, body, now);
+static uint8_t *put_probe(hq_tx *tx, uint8_t *at, hq_time now) {
+    hq_train *train = &tx->train;
+    uint8_t *body = hq_put_frame(at, HQ_FRAME_PROBE, train->length);
+    memset(body, 0, train->length);
+    at = hq_put32(body, (uint32_t)now);
+    *at++ = train->number;
+    *at++ = (uint8_t)(HQ_TRAIN_PROBES - train->left--);
+    return body + train->length;
+}
+
+static uint8_t *put_message(hq_tx *tx, uint8_t *at, hq_datagram *datagram, hq_time now) {
+    const hq_path_message *message = &tx->messages[tx->messages_sent++];
+    if (tx->messages_sent == tx->message_count) tx->messages_sent = tx->message_count = 0;
+    datagram->path = message->path;
+    datagram->to = message->to;
+    if (message->with_beacon) at = put_bare_beacon(tx, at, now);
+    return put_bytes(at, message->frames, message->length);
+}
+
+static uint8_t *put_stream_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram, hq_time now) {
+    datagram->path = HQ_PATH_ALL;
+    if (tx->beacon_wanted) {
+        tx->fan_out.to_idle_group = true; // a newcomer may be waiting there for its WELCOME
+        return put_beacon(tx, at, now);
+    }
+    if (tx->queue && tx->queue->due <= now) {
+        datagram->path = tx->queue->path;
+        return put_parity(tx, at, &datagram->body, now);
+    }
     if (source_due(tx) <= now) {
         size_t length = tx->inline_length + hq_tx_head_frame(tx);
         if (length > hq_tx_frame_room(tx)) return put_inline_repair(tx, at);
@@ -162,7 +199,7 @@ static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
             if (!shares) return at;
         }
         if (!hq_store_reach(&tx->sent, tx->sent.top + 1)) return NULL;
-        return put_source(tx, put_inline_repair(tx, at), body, now);
+        return put_source(tx, put_inline_repair(tx, at), &datagram->body, now);
     }
     if (tx->inline_committed) return put_inline_repair(tx, at);
     if (beacon_due(tx) <= now) return put_beacon(tx, at, now);
@@ -171,35 +208,96 @@ static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
     return put_heartbeat(tx, at, now);
 }
 
-static void count_datagram(hq_tx *tx, size_t length, hq_time now) {
+// Sets the datagram's path and body. Returns the end of its head, or NULL if nothing is due.
+static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram, hq_time now) {
+    if (tx->message_count) return put_message(tx, at, datagram, now);
+    if (tx->train.left) {
+        datagram->path = tx->train.path;
+        return put_probe(tx, at, now);
+    }
+    if (group_beacon_due(tx) <= now) {
+        datagram->path = HQ_PATH_GROUP;
+        tx->last_group_beacon = now;
+        return put_bare_beacon(tx, at, now);
+    }
+    return put_stream_frames(tx, at, datagram, now);
+}
+
+static size_t ip_length(const hq_tx *tx, size_t frames) {
+    return tx->config.ip_overhead + (tx->aead ? HQ_AEAD_OVERHEAD : 0) + HQ_HEADER_BYTES + frames;
+}
+
+static void count_framed(hq_tx *tx, size_t frames, hq_time now) {
     size_t bin = 0;
     for (hq_time gap = (now - tx->last_sent) / HQ_GAP_UNIT; gap && bin < HQ_GAP_BINS - 1; gap /= 2)
         bin++;
     tx->state.gaps[bin]++;
     tx->state.gap_sums[bin] += (uint64_t)(now - tx->last_sent);
-    tx->last_sent = now;
     tx->state.datagrams++;
-    tx->state.wire_bytes += length += tx->config.ip_overhead;
+    tx->state.wire_bytes += ip_length(tx, frames);
+}
+
+static void count_sent(hq_tx *tx, int path, size_t frames, hq_time now) {
+    size_t length = ip_length(tx, frames);
+    hq_traffic *traffic = path == HQ_PATH_GROUP ? &tx->state.group : &tx->state.unicast;
+    traffic->datagrams++;
+    traffic->bytes += length;
+    tx->last_sent = now;
     if (!tx->policy.max_rate) return;
-    double bits = 8.0 * (double)length * tx->config.destinations;
+    double bits = 8.0 * (double)length * (path == HQ_PATH_GROUP ? tx->config.destinations : 1);
     hq_pacer_spend(&tx->limit, now, bits * HQ_SECOND / tx->policy.max_rate, LIMIT_DEPTH);
 }
 
-static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
-    uint8_t *header = datagram->head + (tx->aead ? HQ_AEAD_PREFIX : 0);
-    datagram->body = (hq_slice){header, 0};
-    uint8_t *end = put_frames(tx, header + HQ_HEADER_BYTES, &datagram->body, now);
-    if (!end) return false;
-    hq_put16(hq_put32(header, tx->config.session), tx->number++);
-    header[0] = hq_first_byte(HQ_KIND_STREAM);
-    datagram->head_length = (size_t)(end - header);
-    if (tx->aead) {
-        end = put_bytes(end, datagram->body.bytes, datagram->body.length);
-        datagram->head_length = hq_aead_seal(tx->aead, datagram->head, (size_t)(end - header));
-        datagram->body.length = 0;
+static uint8_t *header_of(const hq_tx *tx, const hq_datagram *datagram) {
+    return datagram->head + (tx->aead ? HQ_AEAD_PREFIX : 0);
+}
+
+// Numbers, addresses and seals a datagram whose head has frames up to `end`.
+static void finish(hq_tx *tx, hq_datagram *datagram, uint8_t *end, hq_time now) {
+    uint8_t *header = header_of(tx, datagram), kind = HQ_KIND_RETRY;
+    uint16_t number = 0;
+    if (datagram->path != HQ_PATH_NONE) {
+        hq_path *path = &tx->paths[datagram->path];
+        kind = datagram->path == HQ_PATH_GROUP ? HQ_KIND_STREAM : HQ_KIND_UNICAST;
+        number = path->number++;
+        datagram->to = path->to;
     }
-    count_datagram(tx, datagram->head_length + datagram->body.length, now);
-    return true;
+    hq_put16(hq_put32(header, tx->config.session), number);
+    header[0] = hq_first_byte(kind);
+    datagram->head_length = (size_t)(end - header);
+    count_sent(tx, datagram->path, datagram->head_length - HQ_HEADER_BYTES + datagram->body.length,
+               now);
+    if (!tx->aead) return;
+    end = put_bytes(end, datagram->body.bytes, datagram->body.length);
+    datagram->head_length = hq_aead_seal(tx->aead, datagram->head, (size_t)(end - header));
+    datagram->body.length = 0;
+}
+
+// Returns false if nothing is due.
+static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
+    uint8_t *frames = header_of(tx, datagram) + HQ_HEADER_BYTES;
+    hq_fan_out *fan_out = &tx->fan_out;
+    for (;;) {
+        datagram->body = (hq_slice){frames, 0};
+        size_t length = fan_out->length;
+        if (length && (datagram->path = hq_tx_next_copy(tx)) != HQ_PATH_NONE) {
+            finish(tx, datagram, put_bytes(frames, fan_out->frames, length), now);
+            return true;
+        }
+        uint8_t *end = put_frames(tx, frames, datagram, now);
+        if (!end) return false;
+        hq_slice head = {frames, (size_t)(end - frames)};
+        count_framed(tx, head.length + datagram->body.length, now);
+        if (datagram->path == HQ_PATH_ALL) {
+            tx->last_to_all = now;
+            datagram->path = hq_tx_fan_out(tx, head, datagram->body);
+            if (datagram->path == HQ_PATH_ALL) continue;
+        } else if (datagram->path != HQ_PATH_NONE && !tx->paths[datagram->path].open) {
+            continue;
+        }
+        finish(tx, datagram, end, now);
+        return true;
+    }
 }
 
 size_t hq_tx_transmit(hq_tx *tx, hq_time now, hq_datagram *datagrams, size_t capacity) {

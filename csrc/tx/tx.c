@@ -11,7 +11,7 @@ enum {
 };
 
 hq_tx *hq_tx_new(const hq_tx_config *config, hq_aead *aead) {
-    hq_tx *tx = calloc(1, sizeof *tx);
+    hq_tx *tx = calloc(1, sizeof *tx + (config->max_paths + 1) * sizeof(hq_path));
     if (!tx) return NULL;
     tx->config = *config;
     tx->aead = aead;
@@ -22,6 +22,8 @@ hq_tx *hq_tx_new(const hq_tx_config *config, hq_aead *aead) {
     tx->state.next = tx->state.oldest = config->first_sequence;
     tx->reports = (hq_mailbox){.controls = tx->controls, .capacity = HQ_TX_REPORTS};
     tx->state.reports_due = tx->beat_at = HQ_NEVER;
+    tx->paths[HQ_PATH_GROUP].open = config->destinations;
+    hq_tx_carry_sources(tx, HQ_PATH_GROUP, true);
     return tx;
 }
 
@@ -92,8 +94,16 @@ void hq_tx_offer(hq_tx *tx, const uint8_t *bytes, size_t length, hq_time offered
 // A report that only gives its receiver's status can wait until Python runs for another reason.
 static bool asks_for_something(hq_slice report) {
     for (hq_frame frame = {0}; hq_wire_next(report, &frame);)
-        if (frame.type != HQ_FRAME_IDENTITY && frame.type != HQ_FRAME_STATUS) return true;
+        if (frame.type != HQ_FRAME_IDENTITY && frame.type != HQ_FRAME_STATUS &&
+            frame.type != HQ_FRAME_PATHS)
+            return true;
     return false;
+}
+
+// A caller does not know the session yet.
+static bool is_call(const hq_tx *tx, hq_slice report) {
+    hq_frame frame = {0};
+    return tx->config.max_paths && hq_wire_next(report, &frame) && frame.type == HQ_FRAME_CALL;
 }
 
 static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *from,
@@ -102,7 +112,8 @@ static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *fr
     hq_verdict verdict = hq_aead_open(tx->aead, &report, &nonce);
     if (verdict == HQ_ACCEPTED) verdict = hq_wire_check(report, HQ_KIND_REPORT);
     if (verdict != HQ_ACCEPTED) return verdict;
-    if (hq_session(report.bytes) != tx->config.session) return HQ_DROP_OTHER_SENDER;
+    if (hq_session(report.bytes) != tx->config.session && !is_call(tx, report))
+        return HQ_DROP_OTHER_SENDER;
     if (report.length > HQ_MAX_CONTROL) return HQ_DROP_TOO_LONG;
     if (!hq_mailbox_post(&tx->reports, report, arrived, from)) return HQ_DROP_MEMORY_FULL;
     tx->state.controls++;
@@ -205,6 +216,7 @@ static size_t take_parity_buffers(hq_tx *tx, hq_parity **parity, uint8_t **symbo
 
 size_t hq_tx_draw(hq_tx *tx, const hq_parity_burst *burst, const hq_row *rows, size_t count) {
     if (!holds(tx, burst->first, rows, count)) return 0;
+    if (burst->path != HQ_PATH_ALL && !hq_tx_path_is_open(tx, burst->path)) return 0;
     size_t drawn = 0;
     while (drawn < count) {
         hq_parity *batch[HQ_ENCODE_BATCH];
@@ -223,6 +235,7 @@ size_t hq_tx_draw(hq_tx *tx, const hq_parity_burst *burst, const hq_row *rows, s
             parity->symbol_length = (uint16_t)length;
             parity->due = burst->start + (hq_time)drawn * burst->gap;
             parity->expiry = burst->expiry;
+            parity->path = burst->path;
             enqueue(tx, parity);
         }
     }
@@ -261,7 +274,7 @@ void hq_tx_release(hq_tx *tx, uint32_t oldest) {
 void hq_tx_announce(hq_tx *tx, const uint8_t *frames, size_t length) {
     tx->announcement_length = (size_t)hq_min((int64_t)length, HQ_TX_ANNOUNCEMENT);
     memcpy(tx->announcement, frames, tx->announcement_length);
-    tx->last_beacon = -tx->policy.beacon_interval; // news rides with the next source
+    tx->last_beacon = -tx->policy.beacon_interval; // it goes with the next source
 }
 
 bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length, bool at_once) {

@@ -10,14 +10,22 @@
 
 typedef struct hq_tx hq_tx;
 
+// A path is a way to receivers that numbers its own datagrams. Those from 1 up are unicast.
+enum {
+    HQ_PATH_ALL = -2,  // every path that carries sources
+    HQ_PATH_NONE = -1, // to an address that has no path
+    HQ_PATH_GROUP = 0, // to the group, and to every receiver that the user listed
+};
+
 typedef struct {
     uint32_t session, first_sequence;
     uint32_t max_datagram; // UDP payload bytes
     uint32_t max_piece;    // input bytes in one source
     uint32_t ip_overhead;  // bytes of IP and UDP header
-    uint32_t destinations; // that each datagram goes to
+    uint32_t destinations; // of HQ_PATH_GROUP; there may be none
+    uint32_t max_paths;    // unicast ones
     bool live;             // there is a deadline
-    bool per_packet;       // no blocks: Python clears each source, with its riders
+    bool per_packet;       // no blocks: Python clears each source, with its inline repair
 } hq_tx_config;
 
 typedef struct {
@@ -39,12 +47,17 @@ typedef struct {
     hq_time max_wait;
     double smooth_rate; // sources a second once a burst is long; 0 for no smoothing
     hq_time smooth_wait;
-    hq_time input_burst_gap; // input after a longer pause starts a clump
+    hq_time input_burst_gap; // input after a longer pause starts a burst
     uint32_t batch;          // sources of a steady input that may share a wake-up
     hq_time period;          // between them
 } hq_tx_policy;
 
 enum { HQ_GAP_BINS = 20, HQ_GAP_UNIT = 16 }; // bin i: gaps under HQ_GAP_UNIT << i microseconds
+
+// As IP packets.
+typedef struct {
+    uint64_t datagrams, bytes;
+} hq_traffic;
 
 typedef struct {
     uint32_t next, oldest; // the sources held
@@ -53,13 +66,16 @@ typedef struct {
     uint32_t waiting;      // sources not sent yet
     uint32_t queued_parity;
     uint32_t controls;
-    hq_time reports_due;   // HQ_NEVER while the letters are only statuses
+    uint32_t copies;       // that are sent of each source
+    uint32_t path_changes; // moves when a unicast path opens, moves or closes
+    hq_time reports_due;   // HQ_NEVER while the reports are only statuses
     hq_time waiting_since; // when the first waiting source was offered
     hq_time last_offered;
     hq_time parity_lag; // how long after it was due the latest parity left
     uint64_t offered, offered_bytes, input_bursts, cut;
     uint64_t sources, source_bytes;
-    uint64_t datagrams, wire_bytes;                    // as IP packets, for one destination
+    uint64_t datagrams, wire_bytes;                    // as IP packets, with copies counted once
+    hq_traffic group, unicast;                         // the group's for one destination
     uint64_t gaps[HQ_GAP_BINS], gap_sums[HQ_GAP_BINS]; // between datagrams
     uint64_t dropped[HQ_DROP_REASONS];
 } hq_tx_state;
@@ -76,6 +92,7 @@ typedef struct {
     uint32_t count; // the block's sources; 0 while it is still open
     uint32_t sent;  // parity drawn for the block before this
     hq_time start, gap, expiry;
+    int path;
 } hq_parity_burst;
 
 // A datagram is its head followed by its body, which lasts until the next call on the sender.
@@ -83,6 +100,8 @@ typedef struct {
     uint8_t *head; // the caller's, with room for `max_datagram` bytes
     size_t head_length;
     hq_slice body;
+    int path;
+    hq_address to; // unless the path is HQ_PATH_GROUP
 } hq_datagram;
 
 // `aead` may be NULL, and must outlive the sender.
@@ -105,6 +124,8 @@ hq_time hq_tx_next_transmit(const hq_tx *tx);
 // Until when the input need not be watched, because a batch of it is still coming.
 hq_time hq_tx_quiet_until(const hq_tx *tx);
 hq_time hq_tx_attention(const hq_tx *tx);
+// NULL unless that unicast path is open.
+const hq_address *hq_tx_path_address(const hq_tx *tx, int path);
 
 // For Python.
 
@@ -119,7 +140,7 @@ size_t hq_tx_draw(hq_tx *tx, const hq_parity_burst *burst, const hq_row *rows, s
 bool hq_tx_shed_stale(hq_tx *tx, hq_time now);
 // Adds an equation to the next source's datagram, and returns its length; 0 if it does not fit.
 size_t hq_tx_add_inline_repair(hq_tx *tx, uint32_t first, const hq_row *row);
-// Lets the riders go: with the next source if one is waiting, or else alone.
+// Lets the inline repair go: with the next source if one is waiting, or else alone.
 void hq_tx_commit_inline_repair(hq_tx *tx);
 
 void hq_tx_release(hq_tx *tx, uint32_t oldest);
@@ -128,5 +149,19 @@ void hq_tx_announce(hq_tx *tx, const uint8_t *frames, size_t length);
 // Sends a beacon with these frames besides: at once, or else with the next source. False if too
 // many are waiting.
 bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length, bool at_once);
+
+// Opens or moves a unicast path, or with NULL closes it.
+void hq_tx_set_path(hq_tx *tx, int path, const hq_address *to);
+// Sets whether an open path carries sources. The group gets beacons even while it carries none.
+void hq_tx_carry_sources(hq_tx *tx, int path, bool carries);
+// Sends frames on an open unicast path. They are dropped if too many are waiting.
+void hq_tx_send_frames(hq_tx *tx, int path, const uint8_t *frames, size_t length);
+// Sends frames to an address that has no path, after a beacon if that is asked for. Nothing is sent
+// if the datagram, before any seal, would be longer than `most`.
+void hq_tx_send_retry(hq_tx *tx, const hq_address *to, const uint8_t *frames, size_t length,
+                      bool with_beacon, size_t most);
+// Sends probes back to back, each as long as a source with this payload. False while the last
+// train has not left.
+bool hq_tx_send_train(hq_tx *tx, int path, uint8_t train, size_t payload);
 
 #endif

@@ -27,11 +27,13 @@ class hq_address:
     host: _Compound[Array[int], Sequence[int]]
     port: int
     scope: int
+    via: int
 
 hq_address_fields = TypedDict("hq_address_fields", {
     "host": Sequence[int],
     "port": int,
     "scope": int,
+    "via": int,
 }, total=False)
 
 class hq_aead: ...
@@ -99,11 +101,15 @@ class hq_datagram:
     head: Array[int]
     head_length: int
     body: _Compound[hq_slice, hq_slice | hq_slice_fields]
+    path: int
+    to: _Compound[hq_address, hq_address | hq_address_fields]
 
 hq_datagram_fields = TypedDict("hq_datagram_fields", {
     "head": Array[int],
     "head_length": int,
     "body": hq_slice | hq_slice_fields,
+    "path": int,
+    "to": hq_address | hq_address_fields,
 }, total=False)
 
 class hq_gilbert_channel:
@@ -357,6 +363,7 @@ class hq_parity_burst:
     start: int
     gap: int
     expiry: int
+    path: int
 
 hq_parity_burst_fields = TypedDict("hq_parity_burst_fields", {
     "first": int,
@@ -365,6 +372,7 @@ hq_parity_burst_fields = TypedDict("hq_parity_burst_fields", {
     "start": int,
     "gap": int,
     "expiry": int,
+    "path": int,
 }, total=False)
 
 class hq_port:
@@ -444,6 +452,23 @@ hq_rx_config_fields = TypedDict("hq_rx_config_fields", {
     "source": Sequence[int],
 }, total=False)
 
+class hq_rx_path:
+    datagrams: int
+    lost: int
+    heard_at: int
+    most_delay: int
+    train: int
+    frame_time: int
+
+hq_rx_path_fields = TypedDict("hq_rx_path_fields", {
+    "datagrams": int,
+    "lost": int,
+    "heard_at": int,
+    "most_delay": int,
+    "train": int,
+    "frame_time": int,
+}, total=False)
+
 class hq_rx_policy:
     alarm: int
     one_way: int
@@ -478,6 +503,8 @@ class hq_rx_state:
     ended: bool
     broken: bool
     link: _Compound[hq_link, hq_link | hq_link_fields]
+    paths: _Compound[Array[hq_rx_path], Sequence[hq_rx_path | hq_rx_path_fields]]
+    use: int
     delivered: int
     delivered_bytes: int
     recovered: int
@@ -498,6 +525,8 @@ hq_rx_state_fields = TypedDict("hq_rx_state_fields", {
     "ended": bool,
     "broken": bool,
     "link": hq_link | hq_link_fields,
+    "paths": Sequence[hq_rx_path | hq_rx_path_fields],
+    "use": int,
     "delivered": int,
     "delivered_bytes": int,
     "recovered": int,
@@ -572,6 +601,15 @@ hq_tally_fields = TypedDict("hq_tally_fields", {
     "failures": float,
 }, total=False)
 
+class hq_traffic:
+    datagrams: int
+    bytes: int
+
+hq_traffic_fields = TypedDict("hq_traffic_fields", {
+    "datagrams": int,
+    "bytes": int,
+}, total=False)
+
 class hq_tx: ...
 
 class hq_tx_config:
@@ -581,6 +619,7 @@ class hq_tx_config:
     max_piece: int
     ip_overhead: int
     destinations: int
+    max_paths: int
     live: bool
     per_packet: bool
 
@@ -591,6 +630,7 @@ hq_tx_config_fields = TypedDict("hq_tx_config_fields", {
     "max_piece": int,
     "ip_overhead": int,
     "destinations": int,
+    "max_paths": int,
     "live": bool,
     "per_packet": bool,
 }, total=False)
@@ -646,6 +686,8 @@ class hq_tx_state:
     waiting: int
     queued_parity: int
     controls: int
+    copies: int
+    path_changes: int
     reports_due: int
     waiting_since: int
     last_offered: int
@@ -658,6 +700,8 @@ class hq_tx_state:
     source_bytes: int
     datagrams: int
     wire_bytes: int
+    group: _Compound[hq_traffic, hq_traffic | hq_traffic_fields]
+    unicast: _Compound[hq_traffic, hq_traffic | hq_traffic_fields]
     gaps: _Compound[Array[int], Sequence[int]]
     gap_sums: _Compound[Array[int], Sequence[int]]
     dropped: _Compound[Array[int], Sequence[int]]
@@ -670,6 +714,8 @@ hq_tx_state_fields = TypedDict("hq_tx_state_fields", {
     "waiting": int,
     "queued_parity": int,
     "controls": int,
+    "copies": int,
+    "path_changes": int,
     "reports_due": int,
     "waiting_since": int,
     "last_offered": int,
@@ -682,6 +728,8 @@ hq_tx_state_fields = TypedDict("hq_tx_state_fields", {
     "source_bytes": int,
     "datagrams": int,
     "wire_bytes": int,
+    "group": hq_traffic | hq_traffic_fields,
+    "unicast": hq_traffic | hq_traffic_fields,
     "gaps": Sequence[int],
     "gap_sums": Sequence[int],
     "dropped": Sequence[int],
@@ -785,6 +833,10 @@ class _FFI:
     @overload
     def new(self, ctype: Literal["hq_rx_config[]"], initial: int | Sequence[hq_rx_config_fields] = ..., /) -> Array[hq_rx_config]: ...
     @overload
+    def new(self, ctype: Literal["hq_rx_path *"], initial: hq_rx_path_fields = ..., /) -> hq_rx_path: ...
+    @overload
+    def new(self, ctype: Literal["hq_rx_path[]"], initial: int | Sequence[hq_rx_path_fields] = ..., /) -> Array[hq_rx_path]: ...
+    @overload
     def new(self, ctype: Literal["hq_rx_policy *"], initial: hq_rx_policy_fields = ..., /) -> hq_rx_policy: ...
     @overload
     def new(self, ctype: Literal["hq_rx_policy[]"], initial: int | Sequence[hq_rx_policy_fields] = ..., /) -> Array[hq_rx_policy]: ...
@@ -808,6 +860,10 @@ class _FFI:
     def new(self, ctype: Literal["hq_tally *"], initial: hq_tally_fields = ..., /) -> hq_tally: ...
     @overload
     def new(self, ctype: Literal["hq_tally[]"], initial: int | Sequence[hq_tally_fields] = ..., /) -> Array[hq_tally]: ...
+    @overload
+    def new(self, ctype: Literal["hq_traffic *"], initial: hq_traffic_fields = ..., /) -> hq_traffic: ...
+    @overload
+    def new(self, ctype: Literal["hq_traffic[]"], initial: int | Sequence[hq_traffic_fields] = ..., /) -> Array[hq_traffic]: ...
     @overload
     def new(self, ctype: Literal["hq_tx_config *"], initial: hq_tx_config_fields = ..., /) -> hq_tx_config: ...
     @overload
@@ -854,11 +910,15 @@ class _Lib:
     HQ_EQUATION_BYTES: Final[int]
     HQ_FRAME_ANNOUNCE: Final[int]
     HQ_FRAME_BYTES: Final[int]
+    HQ_FRAME_CALL: Final[int]
     HQ_FRAME_EQUATION: Final[int]
     HQ_FRAME_HEARTBEAT: Final[int]
     HQ_FRAME_IDENTITY: Final[int]
     HQ_FRAME_MUST_UNDERSTAND: Final[int]
     HQ_FRAME_PARITY: Final[int]
+    HQ_FRAME_PATH: Final[int]
+    HQ_FRAME_PATHS: Final[int]
+    HQ_FRAME_PROBE: Final[int]
     HQ_FRAME_SOURCE: Final[int]
     HQ_FRAME_STATUS: Final[int]
     HQ_FRAME_WELCOME: Final[int]
@@ -870,8 +930,10 @@ class _Lib:
     HQ_IMMEDIATE: Final[int]
     HQ_KEY_BYTES: Final[int]
     HQ_KIND_REPORT: Final[int]
+    HQ_KIND_RETRY: Final[int]
     HQ_KIND_SEALED: Final[int]
     HQ_KIND_STREAM: Final[int]
+    HQ_KIND_UNICAST: Final[int]
     HQ_LAN_DELAY_BINS: Final[int]
     HQ_LAN_MIN_SIZE: Final[int]
     HQ_LAN_SENDERS: Final[int]
@@ -890,15 +952,22 @@ class _Lib:
     HQ_NEVER: Final[int]
     HQ_ORDERED: Final[int]
     HQ_PARITY_BYTES: Final[int]
+    HQ_PATH_ALL: Final[int]
+    HQ_PATH_GROUP: Final[int]
+    HQ_PATH_NONE: Final[int]
     HQ_PIPE_PIECE: Final[int]
     HQ_PORT_BYTES: Final[int]
     HQ_PORT_MESSAGES: Final[int]
     HQ_PORT_UDP: Final[int]
+    HQ_PROBE_BYTES: Final[int]
     HQ_ROW_BYTES: Final[int]
     HQ_ROW_EXPLICIT: Final[int]
     HQ_ROW_MASK: Final[int]
     HQ_ROW_MDS: Final[int]
     HQ_ROW_SEEDED: Final[int]
+    HQ_RX_GROUP: Final[int]
+    HQ_RX_PATHS: Final[int]
+    HQ_RX_UNICAST: Final[int]
     HQ_SOURCE_BYTES: Final[int]
     HQ_SOURCE_CONTINUED: Final[int]
     HQ_SOURCE_CONTINUES: Final[int]
@@ -909,6 +978,10 @@ class _Lib:
     HQ_SYMBOL_PAYLOAD: Final[int]
     HQ_SYMBOL_STAMP: Final[int]
     HQ_TIMED: Final[int]
+    HQ_TRAIN_PROBES: Final[int]
+    HQ_USE_EVERYTHING: Final[int]
+    HQ_USE_NOTHING: Final[int]
+    HQ_USE_REPAIRS: Final[int]
     HQ_VERSION: Final[int]
     HQ_WAIT_UNIT: Final[int]
     HQ_WELCOME_BYTES: Final[int]
@@ -974,6 +1047,7 @@ class _Lib:
     def hq_tx_announce(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, /) -> None: ...
     def hq_tx_attention(self, _0: hq_tx, /) -> int: ...
     def hq_tx_beacon(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, _3: bool, /) -> bool: ...
+    def hq_tx_carry_sources(self, _0: hq_tx, _1: int, _2: bool, /) -> None: ...
     def hq_tx_close_block(self, _0: hq_tx, /) -> None: ...
     def hq_tx_commit_inline_repair(self, _0: hq_tx, /) -> None: ...
     def hq_tx_draw(self, _0: hq_tx, _1: hq_parity_burst | Array[hq_parity_burst], _2: hq_row | Array[hq_row], _3: int, /) -> int: ...
@@ -984,10 +1058,15 @@ class _Lib:
     def hq_tx_new(self, _0: hq_tx_config | Array[hq_tx_config], _1: hq_aead, /) -> hq_tx: ...
     def hq_tx_next_transmit(self, _0: hq_tx, /) -> int: ...
     def hq_tx_offer(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, _3: int, /) -> None: ...
+    def hq_tx_path_address(self, _0: hq_tx, _1: int, /) -> hq_address: ...
     def hq_tx_quiet_until(self, _0: hq_tx, /) -> int: ...
     def hq_tx_receive(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, _3: hq_address | Array[hq_address], _4: int, /) -> None: ...
     def hq_tx_release(self, _0: hq_tx, _1: int, /) -> None: ...
     def hq_tx_room(self, _0: hq_tx, /) -> int: ...
+    def hq_tx_send_frames(self, _0: hq_tx, _1: int, _2: Array[int] | bytes, _3: int, /) -> None: ...
+    def hq_tx_send_retry(self, _0: hq_tx, _1: hq_address | Array[hq_address], _2: Array[int] | bytes, _3: int, _4: bool, _5: int, /) -> None: ...
+    def hq_tx_send_train(self, _0: hq_tx, _1: int, _2: int, _3: int, /) -> bool: ...
+    def hq_tx_set_path(self, _0: hq_tx, _1: int, _2: hq_address | Array[hq_address], /) -> None: ...
     def hq_tx_shed_stale(self, _0: hq_tx, _1: int, /) -> bool: ...
     def hq_tx_take_block(self, _0: hq_tx, _1: int, /) -> hq_block: ...
     def hq_tx_take_report(self, _0: hq_tx, /) -> hq_control_datagram: ...

@@ -1,14 +1,17 @@
 """The loaded library, and the conversions that every part of the binding shares."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from enum import IntEnum
 from functools import lru_cache
 from ipaddress import IPv6Address, ip_address
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
 
 from harqd.native._core import ffi, lib
 from harqd.settings.streams import IPAddress
+
+if TYPE_CHECKING:
+    from harqd.native._core import hq_address, hq_address_fields, hq_control_datagram, hq_row_fields
 
 __all__ = ["ffi", "lib"]
 
@@ -35,11 +38,19 @@ def to_seconds(micros: int) -> float:
     return math.inf if micros >= NEVER else micros * MICROSECOND
 
 
-def owned(pointer: Any, free: Any, *needs: object) -> Any:
+_Pointer = TypeVar("_Pointer")
+
+
+def owned(pointer: _Pointer, free: Callable[[_Pointer], None], *needs: object) -> _Pointer:
     """Frees `pointer` once it is unreachable, and keeps `needs` alive until then."""
     if not pointer:
         raise MemoryError
-    return ffi.gc(pointer, lambda dead, needs=needs: free(dead))
+
+    def release(dead: _Pointer, needs: object = needs) -> None:
+        free(dead)
+
+    managed: _Pointer = ffi.gc(pointer, release)
+    return managed
 
 
 class Drop(IntEnum):
@@ -65,12 +76,18 @@ class Drop(IntEnum):
     OUTPUT_FAILED = lib.HQ_DROP_OUTPUT_FAILED
 
 
+OWN_PORT = 1
+"""`Peer.via` for a receiver's second socket, whose port it shares with no other."""
+
+
 class Peer(NamedTuple):
     """A socket address as C holds it: IPv4 is mapped into IPv6."""
 
     host: bytes
     port: int
     scope: int = 0
+    via: int = 0
+    """Which of the driver's sockets reaches it."""
 
     @classmethod
     def of(cls, host: str | IPAddress, port: int, scope: int = 0) -> "Peer":
@@ -78,11 +95,14 @@ class Peer(NamedTuple):
         return cls(packed if len(packed) == 16 else bytes(10) + b"\xff\xff" + packed, port, scope)
 
     @classmethod
-    def read(cls, address: Any) -> "Peer":
-        return cls(ffi.buffer(address.host)[:], address.port, address.scope)
+    def read(cls, address: "hq_address") -> "Peer":
+        return cls(ffi.buffer(address.host)[:], address.port, address.scope, address.via)
 
-    def pointer(self) -> Any:
-        return ffi.new("hq_address *", tuple(self))
+    def fields(self) -> "hq_address_fields":
+        return {"host": self.host, "port": self.port, "scope": self.scope, "via": self.via}
+
+    def pointer(self) -> "hq_address":
+        return ffi.new("hq_address *", self.fields())
 
     def __str__(self) -> str:
         address = IPv6Address(self.host)
@@ -99,7 +119,7 @@ class ControlDatagram(NamedTuple):
     nonce: int
 
     @classmethod
-    def read(cls, control: Any) -> "ControlDatagram":
+    def read(cls, control: "hq_control_datagram") -> "ControlDatagram":
         data = ffi.buffer(control.bytes, control.length)[:]
         peer = Peer.read(getattr(control, "from"))
         return cls(data, control.arrived * MICROSECOND, peer, control.nonce)
@@ -116,5 +136,8 @@ class RowLike(Hashable, Protocol):
 
 @lru_cache(maxsize=32)
 def row_array(rows: tuple[RowLike, ...]) -> Any:
-    fields = [(row.kind, row.span, ffi.from_buffer("uint8_t[]", row.data)) for row in rows]
+    fields: list[hq_row_fields] = [
+        {"kind": row.kind, "span": row.span, "data": ffi.from_buffer("uint8_t[]", row.data)}
+        for row in rows
+    ]
     return owned(ffi.new("hq_row[]", fields), lambda array: None, rows)

@@ -1,7 +1,6 @@
 """The receiver's data path; `csrc/rx/rx.h` has the contract."""
 
-from collections.abc import MutableSequence, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from harqd.native.aead import Aead
 from harqd.native.core import (
@@ -16,8 +15,19 @@ from harqd.native.core import (
 )
 from harqd.settings.streams import RecvSettings
 
+if TYPE_CHECKING:
+    from harqd.native._core import (
+        hq_control_datagram_fields,
+        hq_nack,
+        hq_rx_config_fields,
+        hq_rx_stream_fields,
+    )
+
+GROUP, UNICAST = lib.HQ_RX_GROUP, lib.HQ_RX_UNICAST
+"""Indexes into `state.paths`."""
+
 DELAY_LIMITS = [(lib.HQ_DELAY_UNIT << i) * MICROSECOND for i in range(lib.HQ_DELAY_BINS - 1)]
-"""The upper edges of `RxState.delays`, whose last bin has none."""
+"""The upper edges of `state.delays`, whose last bin has none."""
 
 _DELIVERIES = {"ordered": lib.HQ_ORDERED, "immediate": lib.HQ_IMMEDIATE, "timed": lib.HQ_TIMED}
 
@@ -32,100 +42,55 @@ class RxStream(NamedTuple):
     nonce: int
 
 
-class RxPolicy(Protocol):
-    """Times here, and in the structures below, are in ticks."""
-
-    alarm: int
-    one_way: int
-    guard: int
-    asks: bool
-    per_packet: bool
-    settle: int
-    stride: int
-    block_limit: int
-    period: int
-
-
-class Link(Protocol):
-    datagrams: int
-    lost: int
-    lost_pairs: int
-    recent_datagrams: int
-    recent_lost: int
-    offset: int
-    least_delay: int
-    most_delay: int
-    reordering: int
-
-
-class RxState(Protocol):
-    peer: object
-    peer_bytes: int
-    heard_at: int
-    stranger_heard_at: int
-    controls: int
-    release: int
-    top: int
-    ended: bool
-    broken: bool
-    link: Link
-    delivered: int
-    delivered_bytes: int
-    recovered: int
-    lost: int
-    late: int
-    delays: Sequence[int]
-    delay_sum: int
-    dropped: MutableSequence[int]
-
-
-class PendingNack(Protocol):
-    first: int
-    count: int
-    need: int
-    seen: int
-    expiry: int
-    due: int
-    rounds: int
-
-
 class Rx:
     def __init__(self, settings: RecvSettings, seed: int, aead: Aead | None) -> None:
-        source = Peer.of(settings.source or "::", 0).host
-        config = (
-            _DELIVERIES[settings.delivery],
-            settings.drop,
-            seed,
-            bool(settings.source),
-            source,
-        )
+        config: hq_rx_config_fields = {
+            "delivery": _DELIVERIES[settings.delivery],
+            "drop": settings.drop,
+            "seed": seed,
+            "has_source": bool(settings.source),
+            "source": Peer.of(settings.source or "::", 0).host,
+        }
         created = lib.hq_rx_new(
             ffi.new("hq_rx_config *", config), aead.pointer if aead else ffi.NULL
         )
         self.pointer = owned(created, lib.hq_rx_free, aead)
-        self.policy: RxPolicy = lib.hq_rx_get_policy(self.pointer)
-        self.state: RxState = lib.hq_rx_get_state(self.pointer)
+        self.policy = lib.hq_rx_get_policy(self.pointer)
+        self.state = lib.hq_rx_get_state(self.pointer)
 
     @property
     def peer(self) -> Peer:
         return Peer.read(self.state.peer)
 
     def take_control(self) -> ControlDatagram:
-        """There must be one: see `state.letters`."""
+        """There must be one: see `state.controls`."""
         return ControlDatagram.read(lib.hq_rx_take_control(self.pointer))
 
     def follow(self, stream: RxStream, beacon: ControlDatagram) -> bool:
-        data, arrived, peer, nonce = beacon
-        control = ffi.new(
-            "hq_control_datagram *", (to_micros(arrived), tuple(peer), nonce, len(data), data)
-        )
-        return bool(
-            lib.hq_rx_follow(self.pointer, ffi.new("hq_rx_stream *", tuple(stream)), control)
+        fields: hq_rx_stream_fields = {
+            "session": stream.session,
+            "base": stream.base,
+            "first": stream.first,
+            "max_piece": stream.max_piece,
+            "deadline": stream.deadline_micros,
+            "identity": stream.identity,
+            "nonce": stream.nonce,
+        }
+        control: hq_control_datagram_fields = {
+            "arrived": to_micros(beacon.arrived),
+            "from": beacon.peer.fields(),
+            "nonce": beacon.nonce,
+            "length": len(beacon.data),
+            "bytes": beacon.data,
+        }
+        return lib.hq_rx_follow(
+            self.pointer,
+            ffi.new("hq_rx_stream *", fields),
+            ffi.new("hq_control_datagram *", control),
         )
 
-    def next_nack(self, now_micros: int) -> PendingNack | None:
-        nack: PendingNack | None = lib.hq_rx_next_nack(self.pointer, now_micros) or None
-        return nack
+    def next_nack(self, now_micros: int) -> "hq_nack | None":
+        return lib.hq_rx_next_nack(self.pointer, now_micros) or None
 
     def missing(self) -> bytes:
         bitmap = ffi.new("uint8_t[]", lib.HQ_MISSING_BYTES)

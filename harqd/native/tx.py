@@ -1,7 +1,7 @@
 """The sender's data path; `csrc/tx/tx.h` has the contract."""
 
-from collections.abc import MutableSequence, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from harqd.native.aead import Aead
 from harqd.native.core import (
@@ -18,6 +18,14 @@ from harqd.native.core import (
     to_seconds,
 )
 
+if TYPE_CHECKING:
+    from harqd.native._core import hq_parity_burst_fields, hq_tx_config_fields, hq_tx_state
+
+TxState: TypeAlias = "hq_tx_state"
+
+ALL_PATHS: int = lib.HQ_PATH_ALL
+GROUP_PATH: int = lib.HQ_PATH_GROUP
+
 
 class TxConfig(NamedTuple):
     session: int
@@ -28,55 +36,7 @@ class TxConfig(NamedTuple):
     destinations: int
     live: bool
     per_packet: bool
-
-
-class TxPolicy(Protocol):
-    """Times here are in ticks."""
-
-    alarm: int
-    paused: bool
-    ended: bool
-    window: int
-    block_limit: int
-    block_time: int
-    mark: int
-    tail_beats: int
-    tail_gap: int
-    beacon_interval: int
-    idle_interval: int
-    gather: int
-    max_rate: float
-    max_wait: int
-    smooth_rate: float
-    smooth_wait: int
-    input_burst_gap: int
-    batch: int
-    period: int
-
-
-class TxState(Protocol):
-    next: int
-    oldest: int
-    open_count: int
-    open_longest: int
-    waiting: int
-    queued_parity: int
-    controls: int
-    reports_due: int
-    waiting_since: int
-    last_offered: int
-    parity_lag: int
-    offered: int
-    offered_bytes: int
-    input_bursts: int
-    cut: int
-    sources: int
-    source_bytes: int
-    datagrams: int
-    wire_bytes: int
-    gaps: Sequence[int]
-    gap_sums: Sequence[int]
-    dropped: MutableSequence[int]
+    max_paths: int = 0
 
 
 class ClosedBlock(NamedTuple):
@@ -95,6 +55,13 @@ class ParityBurst(NamedTuple):
     start: float
     gap: float
     expiry: float
+    path: int = ALL_PATHS
+
+
+class Outgoing(NamedTuple):
+    data: bytes
+    to: Peer | None
+    """None for the group."""
 
 
 class Tx:
@@ -102,12 +69,23 @@ class Tx:
 
     def __init__(self, config: TxConfig, aead: Aead | None) -> None:
         self.config = config
+        fields: hq_tx_config_fields = {
+            "session": config.session,
+            "first_sequence": config.first_sequence,
+            "max_datagram": config.max_datagram,
+            "max_piece": config.max_piece,
+            "ip_overhead": config.ip_overhead,
+            "destinations": config.destinations,
+            "max_paths": config.max_paths,
+            "live": config.live,
+            "per_packet": config.per_packet,
+        }
         created = lib.hq_tx_new(
-            ffi.new("hq_tx_config *", tuple(config)), aead.pointer if aead else ffi.NULL
+            ffi.new("hq_tx_config *", fields), aead.pointer if aead else ffi.NULL
         )
         self.pointer = owned(created, lib.hq_tx_free, aead)
-        self.policy: TxPolicy = lib.hq_tx_get_policy(self.pointer)
-        self.state: TxState = lib.hq_tx_get_state(self.pointer)
+        self.policy = lib.hq_tx_get_policy(self.pointer)
+        self.state = lib.hq_tx_get_state(self.pointer)
 
     def take_block(self, now: float) -> ClosedBlock | None:
         block = lib.hq_tx_take_block(self.pointer, to_micros(now))
@@ -125,20 +103,27 @@ class Tx:
         return self.state.reports_due != NEVER
 
     def take_report(self) -> ControlDatagram:
-        """There must be one: see `state.letters`."""
+        """There must be one: see `state.controls`."""
         return ControlDatagram.read(lib.hq_tx_take_report(self.pointer))
 
     def draw(self, burst: ParityBurst, rows: Sequence[RowLike]) -> int:
-        first, k, sent, start, gap, expiry = burst
-        fields = (first & 0xFFFFFFFF, k, sent, to_micros(start), to_micros(gap), to_micros(expiry))
+        fields: hq_parity_burst_fields = {
+            "first": burst.first & 0xFFFFFFFF,
+            "count": burst.k,
+            "sent": burst.sent,
+            "start": to_micros(burst.start),
+            "gap": to_micros(burst.gap),
+            "expiry": to_micros(burst.expiry),
+            "path": burst.path,
+        }
         pointer = ffi.new("hq_parity_burst *", fields)
-        return int(lib.hq_tx_draw(self.pointer, pointer, row_array(tuple(rows)), len(rows)))
+        return lib.hq_tx_draw(self.pointer, pointer, row_array(tuple(rows)), len(rows))
 
     def add_inline_repair(self, first: int, row: RowLike) -> int:
-        return int(lib.hq_tx_add_inline_repair(self.pointer, first & 0xFFFFFFFF, row_array((row,))))
+        return lib.hq_tx_add_inline_repair(self.pointer, first & 0xFFFFFFFF, row_array((row,)))
 
     def shed_stale(self, now: float) -> bool:
-        return bool(lib.hq_tx_shed_stale(self.pointer, to_micros(now)))
+        return lib.hq_tx_shed_stale(self.pointer, to_micros(now))
 
     def commit_inline_repair(self) -> None:
         lib.hq_tx_commit_inline_repair(self.pointer)
@@ -150,7 +135,28 @@ class Tx:
         lib.hq_tx_announce(self.pointer, frames, len(frames))
 
     def beacon(self, frames: bytes = b"", *, at_once: bool = True) -> bool:
-        return bool(lib.hq_tx_beacon(self.pointer, frames, len(frames), at_once))
+        return lib.hq_tx_beacon(self.pointer, frames, len(frames), at_once)
+
+    def set_path(self, path: int, to: Peer | None) -> None:
+        lib.hq_tx_set_path(self.pointer, path, to.pointer() if to else ffi.NULL)
+
+    def carry_sources(self, path: int, *, carries: bool) -> None:
+        lib.hq_tx_carry_sources(self.pointer, path, carries)
+
+    def send_frames(self, path: int, frames: bytes) -> None:
+        lib.hq_tx_send_frames(self.pointer, path, frames, len(frames))
+
+    def send_retry(self, to: Peer, frames: bytes, *, with_beacon: bool, most: int) -> None:
+        lib.hq_tx_send_retry(self.pointer, to.pointer(), frames, len(frames), with_beacon, most)
+
+    def send_train(self, path: int, train: int, payload: int) -> bool:
+        return lib.hq_tx_send_train(self.pointer, path, train, payload)
+
+    def destinations(self) -> dict[int, Peer]:
+        """The open unicast paths."""
+        paths = range(1, self.config.max_paths + 1)
+        addresses = {path: lib.hq_tx_path_address(self.pointer, path) for path in paths}
+        return {path: Peer.read(address) for path, address in addresses.items() if address}
 
     # A driver written in Python uses the rest. The pump and the simulator call C directly.
 
@@ -161,12 +167,17 @@ class Tx:
         lib.hq_tx_receive(self.pointer, report, len(report), peer.pointer(), to_micros(now))
 
     def transmit(self, now: float) -> bytes | None:
+        outgoing = self.transmit_addressed(now)
+        return outgoing.data if outgoing else None
+
+    def transmit_addressed(self, now: float) -> Outgoing | None:
         head = ffi.new("uint8_t[]", self.config.max_datagram)
         datagram = ffi.new("hq_datagram *", {"head": head})
         if not lib.hq_tx_transmit(self.pointer, to_micros(now), datagram, 1):
             return None
         body = ffi.buffer(datagram.body.bytes, datagram.body.length)
-        return bytes(ffi.buffer(head, datagram.head_length)) + bytes(body)
+        data = bytes(ffi.buffer(head, datagram.head_length)) + bytes(body)
+        return Outgoing(data, None if datagram.path == GROUP_PATH else Peer.read(datagram.to))
 
     @property
     def next_transmit(self) -> float:

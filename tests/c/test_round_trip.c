@@ -38,8 +38,11 @@ static void draw_parity(const hq_block *block, size_t count) {
     hq_row rows[sizeof indices];
     for (size_t i = 0; i < count; i++)
         rows[i] = (hq_row){HQ_ROW_MDS, (uint8_t)block->count, &indices[i]};
-    hq_parity_burst burst = {
-        .first = block->first, .count = block->count, .start = now, .expiry = HQ_NEVER};
+    hq_parity_burst burst = {.path = HQ_PATH_ALL,
+                             .first = block->first,
+                             .count = block->count,
+                             .start = now,
+                             .expiry = HQ_NEVER};
     CHECK(hq_tx_draw(tx, &burst, rows, count) == count);
 }
 

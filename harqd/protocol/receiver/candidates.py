@@ -6,7 +6,7 @@ from random import Random
 
 from harqd.native.aead import OVERHEAD
 from harqd.native.core import MICROSECOND, Drop
-from harqd.native.rx import RxState
+from harqd.native.rx import Rx
 from harqd.protocol.events import EventQueue
 from harqd.protocol.receiver.remote_sender import Beacon, RemoteSender
 from harqd.wire.frames import wrapped
@@ -22,7 +22,7 @@ _OVERLAP = 0.3
 class SenderCandidates:
     def __init__(
         self,
-        state: RxState,
+        rx: Rx,
         events: EventQueue,
         random: Random,
         *,
@@ -31,7 +31,7 @@ class SenderCandidates:
     ) -> None:
         """With a `challenge`, a sender is followed only once it has answered that."""
         self.alarm = math.inf
-        self._state = state
+        self._state = rx.state
         self._events = events
         self._random = random
         self._keyed = keyed

@@ -71,7 +71,7 @@ class Receiver:
         self._reports = not settings.no_feedback
         self._multiply_time = multiply_time
         self._candidates = SenderCandidates(
-            self.rx.state,
+            self.rx,
             self.events,
             self._random,
             keyed=bool(aead),

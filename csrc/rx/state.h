@@ -1,6 +1,6 @@
-// The receiver's state, shared by rx.c (what comes in) and rx_out.c (what is delivered).
-#ifndef HQ_RX_INTERNAL_H
-#define HQ_RX_INTERNAL_H
+// The receiver's state, shared by rx.c (what comes in) and deliver.c (what is delivered).
+#ifndef HQ_RX_STATE_H
+#define HQ_RX_STATE_H
 
 #include "core/mailbox.h"
 #include "core/wire.h"
@@ -41,15 +41,10 @@ struct hq_rx {
     hq_meter meter;
     uint64_t overflows; // as of the sender's last datagram
     hq_nacks nacks;
-    hq_replay replay;
+    hq_replay replay[HQ_RX_PATHS]; // one path may run far ahead of the other
     hq_control_datagram controls[HQ_RX_CONTROLS];
 };
 
-// When the hole at `sequence` is given up.
-hq_time hq_rx_hole_expiry(const hq_rx *rx, uint32_t sequence);
-// Counts all that is undelivered before `sequence` as lost.
-void hq_rx_skip_to(hq_rx *rx, uint32_t sequence);
-// Frees the delivered sources that no equation can refer to any more.
-void hq_rx_tidy(hq_rx *rx);
+static inline bool hq_rx_has_deadline(const hq_rx *rx) { return rx->stream.deadline; }
 
 #endif
