@@ -74,7 +74,12 @@ static inline hq_flight *hq_flight_pop(hq_flight_queue *queue) {
 }
 
 // A datagram from a host, to the group if `to` is NULL.
-hq_flight *hq_flight_new(size_t from, const hq_address *to, hq_slice head, hq_slice body);
+hq_flight *hq_flight_new(const hq_lan *lan, size_t from, const hq_address *to, hq_slice head,
+                         hq_slice body);
+// The address that a host starts with.
+hq_address hq_network_address(size_t host);
+// Whether the flight is for the address that the host has now, or for a group that it is in.
+bool hq_network_accepts(const hq_lan *lan, size_t host, const hq_flight *flight);
 // Takes over the flight, and puts its arrivals on the agenda.
 void hq_network_send(hq_lan *lan, hq_flight *flight);
 // Sends the multicast that was held for the beacon.

@@ -21,6 +21,8 @@ hq_lan *hq_lan_new(size_t receivers, uint64_t seed) {
         h->down.random = hq_random(&seed);
         h->up.random = hq_random(&seed);
         h->settings.down.fade_loss = h->settings.up.fade_loss = 1;
+        h->settings.address = hq_network_address((size_t)(h - lan->hosts));
+        h->settings.in_group = true;
         h->timer = HQ_NEVER;
         h->log = hq_sim_allocated(calloc(1, sizeof *h->log));
     }
@@ -69,20 +71,17 @@ static void wake_at_local(hq_lan *lan, size_t index, hq_time local) {
 
 void hq_lan_touch(hq_lan *lan, size_t index) { wake_at(lan, index, lan->state.now); }
 
-void hq_lan_attach_sender(hq_lan *lan, size_t index, hq_tx *tx) {
+void hq_lan_attach(hq_lan *lan, size_t index, hq_tx *tx, hq_rx *rx) {
     lan->hosts[index].tx = tx;
-    lan->hosts[index].next_offer = (double)lan->state.now;
-    hq_lan_touch(lan, index);
-}
-
-void hq_lan_attach_receiver(hq_lan *lan, size_t index, hq_rx *rx) {
     lan->hosts[index].rx = rx;
+    lan->hosts[index].next_offer = (double)lan->state.now;
     hq_lan_touch(lan, index);
 }
 
 void hq_lan_send(hq_lan *lan, size_t from, const uint8_t *bytes, size_t length,
                  const hq_address *to) {
-    hq_flight *flight = hq_flight_new(from, to, (hq_slice){bytes, length}, (hq_slice){bytes, 0});
+    hq_slice all = {bytes, length}, nothing = {bytes, 0};
+    hq_flight *flight = hq_flight_new(lan, from, to, all, nothing);
     hq_flight_push(&lan->hosts[from].outbox, flight, lan->state.now);
     if (lan->with_python != (int)from) hq_lan_touch(lan, from);
 }
@@ -173,7 +172,7 @@ static bool serve_sender(hq_lan *lan, size_t index) {
     hq_datagram datagram = {.head = lan->head};
     for (feed(lan, index); hq_tx_transmit(tx, now, &datagram, 1); feed(lan, index)) {
         hq_slice head = {datagram.head, datagram.head_length};
-        hq_network_send(lan, hq_flight_new(index, NULL, head, datagram.body));
+        hq_network_send(lan, hq_flight_new(lan, index, NULL, head, datagram.body));
     }
     hq_time attention = hq_tx_attention(tx);
     if (attention > now) wake_at_local(lan, index, hq_min(attention, hq_tx_next_transmit(tx)));
@@ -214,7 +213,9 @@ static int happen(hq_lan *lan, hq_event event) {
         return NOBODY;
     }
     hq_host *h = &lan->hosts[event.host];
-    if (event.flight)
+    if (event.flight && !hq_network_accepts(lan, event.host, event.flight))
+        hq_flight_release(event.flight);
+    else if (event.flight)
         hq_flight_push(&h->inbox, event.flight, event.at);
     else if (event.at == h->timer)
         h->timer = HQ_NEVER;

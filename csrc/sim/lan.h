@@ -73,12 +73,18 @@ typedef struct {
     hq_time clock_offset;
     double drift;
     bool output_blocked;
+    // The last two bytes of `host` are the host's number. Python may change the rest, and the port,
+    // as a NAT or roaming would; what is then sent to the old address is lost.
+    hq_address address;
+    bool in_group;                       // whether it takes multicast
+    double multicast_loss, unicast_loss; // on the way down, besides the link's
     hq_lan_feed feed;
     hq_lan_link down, up;
     hq_lan_cpu cpu;
     hq_lan_tally tally;
     // While the network was counting.
     uint64_t wake_ups;
+    uint64_t unicast_bytes; // that senders addressed to it
     double busy_time;
 } hq_lan_host;
 
@@ -91,11 +97,12 @@ typedef struct {
     double shared_loss; // the share of frames that all receivers lose together
     hq_lan_medium medium;
     // While the network was counting.
-    uint64_t offered, offered_bytes, wire_bytes, reports, queue_drops;
+    uint64_t offered, offered_bytes, wire_bytes, multicast_bytes, reports, queue_drops;
     double air_time;
     uint64_t delays[HQ_LAN_DELAY_BINS]; // bin i: up to 1.01^i microseconds
     // Of all.
     uint64_t damaged;
+    uint64_t stray_bytes; // that senders addressed to nobody
 } hq_lan_state;
 
 hq_lan *hq_lan_new(size_t receivers, uint64_t seed);
@@ -103,9 +110,8 @@ void hq_lan_free(hq_lan *lan);
 hq_lan_state *hq_lan_get_state(hq_lan *lan);
 hq_lan_host *hq_lan_get_host(hq_lan *lan, size_t host);
 
-// NULL switches the host off. What is attached must outlive its time on the network.
-void hq_lan_attach_sender(hq_lan *lan, size_t host, hq_tx *tx);
-void hq_lan_attach_receiver(hq_lan *lan, size_t host, hq_rx *rx);
+// At most one of the two; neither switches the host off. It must outlive its time on the network.
+void hq_lan_attach(hq_lan *lan, size_t host, hq_tx *tx, hq_rx *rx);
 // Call it after changing a host that hq_lan_run did not just return.
 void hq_lan_touch(hq_lan *lan, size_t host);
 // Call it after changing a feed. An input that paused does not make up for it.

@@ -15,7 +15,7 @@ enum {
 };
 
 // Host i is 10.0.0.0 + i + 1.
-static hq_address address_of(size_t index) {
+hq_address hq_network_address(size_t index) {
     uint8_t high = (uint8_t)((index + 1) >> 8), low = (uint8_t)(index + 1);
     return (hq_address){.host = {[10] = 0xff, 0xff, 10, 0, high, low}, .port = PORT};
 }
@@ -28,11 +28,20 @@ static bool is_multicast(const hq_flight *flight) { return !flight->destination.
 
 static size_t ip_bytes(const hq_flight *flight) { return flight->length + IP_AND_UDP_HEADERS; }
 
-hq_flight *hq_flight_new(size_t from, const hq_address *to, hq_slice head, hq_slice body) {
+bool hq_network_accepts(const hq_lan *lan, size_t index, const hq_flight *flight) {
+    if (index >= lan->host_count) return false;
+    const hq_lan_host *host = &lan->hosts[index].settings;
+    if (is_multicast(flight)) return host->in_group;
+    return flight->destination.port == host->address.port &&
+           !memcmp(flight->destination.host, host->address.host, sizeof host->address.host);
+}
+
+hq_flight *hq_flight_new(const hq_lan *lan, size_t from, const hq_address *to, hq_slice head,
+                         hq_slice body) {
     hq_flight *flight = hq_sim_allocated(malloc(sizeof *flight + head.length + body.length));
     *flight = (hq_flight){.copies = 1,
                           .from = (uint32_t)from,
-                          .source = address_of(from),
+                          .source = lan->hosts[from].settings.address,
                           .destination = to ? *to : (hq_address){.port = 0},
                           .length = head.length + body.length};
     memcpy(mempcpy(flight->bytes, head.bytes, head.length), body.bytes, body.length);
@@ -95,7 +104,8 @@ static bool cross(hq_lan *lan, hq_flight *flight, hq_time leaves, size_t to) {
     const hq_lan_host *settings = &lan->hosts[station].settings;
     const hq_lan_link *link = up ? &settings->up : &settings->down;
     if (link->hold) leaves += link->hold - leaves % link->hold;
-    if (hq_lan_loses(lan, station, up, leaves)) return false;
+    double path_loss = is_multicast(flight) ? settings->multicast_loss : settings->unicast_loss;
+    if (hq_lan_loses(lan, station, up, leaves) || (!up && happens(lan, path_loss))) return false;
     if (flight->length && happens(lan, link->damage)) flight = damaged_copy(lan, flight);
     for (int copies = happens(lan, link->duplicate) ? 2 : 1; copies--;) {
         hq_time jitter = link->jitter ? (hq_time)(hq_uniform(&lan->random) * link->jitter) : 0;
@@ -150,13 +160,25 @@ void hq_network_beacon(hq_lan *lan) {
     }
 }
 
+static void count_sent(hq_lan *lan, const hq_flight *flight) {
+    hq_lan_state *state = &lan->state;
+    size_t counted = state->counting ? ip_bytes(flight) : 0, to = host_at(&flight->destination);
+    state->wire_bytes += counted;
+    if (is_multicast(flight))
+        state->multicast_bytes += counted;
+    else if (hq_network_accepts(lan, to, flight))
+        lan->hosts[to].settings.unicast_bytes += counted;
+    else
+        state->stray_bytes += ip_bytes(flight);
+}
+
 void hq_network_send(hq_lan *lan, hq_flight *flight) {
     hq_lan_state *state = &lan->state;
     if (flight->from >= HQ_LAN_SENDERS) {
         state->reports += state->counting;
         unicast(lan, flight, state->now);
     } else {
-        state->wire_bytes += state->counting ? ip_bytes(flight) : 0;
+        count_sent(lan, flight);
         hq_time ready = pass_bottleneck(lan, flight);
         bool held = ready != HQ_NEVER && is_multicast(flight) && state->medium.hold;
         (held ? hold_for_beacon : send_down)(lan, flight, ready);

@@ -89,4 +89,4 @@ def _send_settings(values: Mapping[str, Any]) -> SendSettings:
         fields.setdefault("assume_loss", values["loss"])
         fields.setdefault("assume_rtt", values["rtt"])
         fields.setdefault("assume_burst", values["burst"])
-    return SendSettings(**fields)
+    return SendSettings(**fields, assume_loss_given="assume_loss" in fields)

@@ -51,6 +51,8 @@ _STREAM = (
     replace(SENDER["profile"], help="what coding and sending cost; auto is a fixed, fast CPU"),
     SENDER["symbols"],
     SENDER["min-loss"],
+    SENDER["unicast"],
+    SENDER["max-unicast"],
     replace(SENDER["assume-loss"], default=None, default_rule="5%, or --loss with --no-feedback"),
     replace(SENDER["assume-rtt"], default=None, default_rule="20ms, or --rtt with --no-feedback"),
     replace(

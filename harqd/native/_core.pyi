@@ -169,24 +169,34 @@ class hq_lan_host:
     clock_offset: int
     drift: float
     output_blocked: bool
+    address: _Compound[hq_address, hq_address | hq_address_fields]
+    in_group: bool
+    multicast_loss: float
+    unicast_loss: float
     feed: _Compound[hq_lan_feed, hq_lan_feed | hq_lan_feed_fields]
     down: _Compound[hq_lan_link, hq_lan_link | hq_lan_link_fields]
     up: _Compound[hq_lan_link, hq_lan_link | hq_lan_link_fields]
     cpu: _Compound[hq_lan_cpu, hq_lan_cpu | hq_lan_cpu_fields]
     tally: _Compound[hq_lan_tally, hq_lan_tally | hq_lan_tally_fields]
     wake_ups: int
+    unicast_bytes: int
     busy_time: float
 
 hq_lan_host_fields = TypedDict("hq_lan_host_fields", {
     "clock_offset": int,
     "drift": float,
     "output_blocked": bool,
+    "address": hq_address | hq_address_fields,
+    "in_group": bool,
+    "multicast_loss": float,
+    "unicast_loss": float,
     "feed": hq_lan_feed | hq_lan_feed_fields,
     "down": hq_lan_link | hq_lan_link_fields,
     "up": hq_lan_link | hq_lan_link_fields,
     "cpu": hq_lan_cpu | hq_lan_cpu_fields,
     "tally": hq_lan_tally | hq_lan_tally_fields,
     "wake_ups": int,
+    "unicast_bytes": int,
     "busy_time": float,
 }, total=False)
 
@@ -253,11 +263,13 @@ class hq_lan_state:
     offered: int
     offered_bytes: int
     wire_bytes: int
+    multicast_bytes: int
     reports: int
     queue_drops: int
     air_time: float
     delays: _Compound[Array[int], Sequence[int]]
     damaged: int
+    stray_bytes: int
 
 hq_lan_state_fields = TypedDict("hq_lan_state_fields", {
     "now": int,
@@ -271,11 +283,13 @@ hq_lan_state_fields = TypedDict("hq_lan_state_fields", {
     "offered": int,
     "offered_bytes": int,
     "wire_bytes": int,
+    "multicast_bytes": int,
     "reports": int,
     "queue_drops": int,
     "air_time": float,
     "delays": Sequence[int],
     "damaged": int,
+    "stray_bytes": int,
 }, total=False)
 
 class hq_lan_tally:
@@ -1001,8 +1015,7 @@ class _Lib:
     def hq_gf_mul(self, _0: int, _1: int, /) -> int: ...
     def hq_gf_scale(self, _0: Array[int] | bytes, _1: int, _2: int, /) -> None: ...
     def hq_gf_use_backend(self, _0: Array[int] | bytes, /) -> bool: ...
-    def hq_lan_attach_receiver(self, _0: hq_lan, _1: int, _2: hq_rx, /) -> None: ...
-    def hq_lan_attach_sender(self, _0: hq_lan, _1: int, _2: hq_tx, /) -> None: ...
+    def hq_lan_attach(self, _0: hq_lan, _1: int, _2: hq_tx, _3: hq_rx, /) -> None: ...
     def hq_lan_clock(self, _0: hq_lan, _1: int, /) -> int: ...
     def hq_lan_free(self, _0: hq_lan, /) -> None: ...
     def hq_lan_get_host(self, _0: hq_lan, _1: int, /) -> hq_lan_host: ...

@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from harqd.native.core import MICROSECOND, to_micros
@@ -13,7 +13,7 @@ from harqd.schedule.plan.plan import Plan
 from harqd.settings.profile import Profile
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.recordings import Recording, Trace
-from harqd.sim.world import Cpu, Medium, TimedEvent, World
+from harqd.sim.world import GROUP, SERVER, Cpu, Medium, TimedEvent, World
 
 LONGEST_TRANSFER = 20
 """Times as long as it would take with no loss, after which a transfer is called stuck."""
@@ -55,6 +55,8 @@ class Scenario:
     step_at: float | None = None
     """When `loss` turns into `loss_after`, in counted time."""
     loss_after: float = 0.0
+    callers: int = 0
+    """How many of the receivers, the last ones, are outside the group and call the sender."""
     trace: Trace | None = None
     """In place of drawn loss."""
     recording: Recording | None = None
@@ -93,6 +95,8 @@ class Outcome:
     median: float
     missed_by_receiver: list[float] = field(repr=False)
     wire: float
+    unicast: float
+    """The share of the sender's bytes that went to one receiver."""
     air: float
     """The share of the time that the medium was busy."""
     queue_drops: int
@@ -146,14 +150,21 @@ def shape_links(world: World, scenario: Scenario, worst_loss: float) -> None:
         )
 
 
+def start_hosts(world: World, scenario: Scenario) -> Sender:
+    members = scenario.receivers - scenario.callers
+    member = RecvSettings(group=GROUP, no_feedback=scenario.no_feedback)
+    for index in range(scenario.receivers):
+        world.start_receiver(index, member if index < members else RecvSettings(from_=SERVER))
+    group, serve = GROUP if members else None, SERVER if scenario.callers else None
+    return world.start_sender(replace(scenario.send, group=group, serve=serve))
+
+
 def simulate(
     scenario: Scenario, progress: Callable[[float], object] = lambda share: None
 ) -> Outcome:
     world = build_network(scenario)
     state = world.lan.state
-    for index in range(scenario.receivers):
-        world.start_receiver(index, RecvSettings(no_feedback=scenario.no_feedback))
-    sender = world.start_sender(scenario.send)
+    sender = start_hosts(world, scenario)
     run = _stream if scenario.send.deadline else _transfer
     samples = run(scenario, world, sender, progress)
 
@@ -167,6 +178,7 @@ def simulate(
         median=statistics.median(missed),
         missed_by_receiver=missed,
         wire=state.wire_bytes / max(state.offered_bytes, 1),
+        unicast=1 - state.multicast_bytes / state.wire_bytes if state.wire_bytes else 0.0,
         air=state.air_time * MICROSECOND / seconds,
         queue_drops=state.queue_drops,
         sender_wake_ups=sending.wake_ups / seconds,

@@ -2,20 +2,28 @@
 
 from collections import deque
 from random import Random
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from harqd.native.aead import Aead
 from harqd.native.core import MICROSECOND, to_micros
-from harqd.native.lan import SENDERS, Feed, Host, Lan
+from harqd.native.lan import SENDERS, Lan
 from harqd.protocol.events import Event, EventQueue
 from harqd.protocol.receiver.receiver import Phase, Receiver
 from harqd.protocol.sender.sender import Sender
 from harqd.settings.profile import PI_ZERO_W, REFERENCE_BYTES, Profile
-from harqd.settings.streams import RecvSettings, SendSettings
+from harqd.settings.streams import Address, RecvSettings, SendSettings
 from harqd.sim.recordings import Recording, Trace
+from harqd.wire.layout import Route
 
+if TYPE_CHECKING:
+    from harqd.native._core import hq_lan_feed, hq_lan_host
+
+GROUP = Address("239.255.42.1", 5004)
+SERVER = Address("10.0.0.1", 5004)
+"""For settings. There is one group, and calls go to the first sender, whatever these say."""
 UNLIMITED = 1 << 62
 _KEPT_EVENTS = 10_000
+_NETWORK_BYTE = 13
 
 
 class Medium(NamedTuple):
@@ -57,7 +65,7 @@ class World:
         self.lan = Lan(receivers, self._random.getrandbits(64))
         self.senders: list[Sender | None] = [None] * SENDERS
         self.receivers: list[Receiver | None] = [None] * receivers
-        self.receiver_hosts: list[Host] = self.lan.hosts[SENDERS:]
+        self.receiver_hosts = self.lan.hosts[SENDERS:]
         self.events: deque[Event] = deque(maxlen=_KEPT_EVENTS)
         self.timeline: deque[TimedEvent] = deque(maxlen=_KEPT_EVENTS)
         self._input_ends = [False] * SENDERS
@@ -108,13 +116,23 @@ class World:
         """Draws a frame's fate on a receiver's link, for models of other protocols."""
         return self.lan.loses(SENDERS + index, to_micros(time), up=up)
 
+    def remap(self, index: int) -> None:
+        """The receiver's NAT gives it another port."""
+        address = self.receiver_hosts[index].address
+        address.port = address.port % 0xFFFF + 1
+
+    def roam(self, index: int) -> None:
+        """The receiver moves to another network."""
+        host = self.receiver_hosts[index].address.host
+        host[_NETWORK_BYTE] = (host[_NETWORK_BYTE] + 1) % 256
+
     def set_medium(self, medium: Medium) -> None:
         air = self.lan.state.medium
         air.multicast_rate, air.unicast_rate = medium.multicast_rate, medium.unicast_rate
         air.frame_time = medium.frame_time / MICROSECOND
         air.queue, air.hold = to_micros(medium.queue), to_micros(medium.hold)
 
-    def set_cpu(self, host: Host, cpu: Cpu) -> None:
+    def set_cpu(self, host: "hq_lan_host", cpu: Cpu) -> None:
         host.cpu.wake_time = cpu.wake_time / MICROSECOND
         host.cpu.multiply_time = cpu.multiply_time / MICROSECOND / REFERENCE_BYTES
         host.cpu.xor_time = cpu.xor_time / MICROSECOND / REFERENCE_BYTES
@@ -130,11 +148,13 @@ class World:
     def start_sender(
         self, settings: SendSettings, *, index: int = 0, key: bytes | None = None
     ) -> Sender:
+        multicasts = bool(settings.group or settings.to or not settings.serve)
         sender = Sender(
             settings,
             self._profile,
             now=self.lan.clock(index),
             seed=self._random.getrandbits(64),
+            route=Route(destinations=int(multicasts)),
             aead=Aead(key) if key else None,
         )
         self.senders[index], self._input_ends[index] = sender, False
@@ -152,6 +172,7 @@ class World:
             aead=Aead(key) if key else None,
         )
         self.receivers[index] = receiver
+        self.receiver_hosts[index].in_group = bool(settings.group or not settings.from_)
         self.lan.attach(SENDERS + index, receiver.rx)
         return receiver
 
@@ -178,7 +199,7 @@ class World:
         max_size: int = 0,
         then_end: bool = False,
         index: int = 0,
-    ) -> Feed:
+    ) -> "hq_lan_feed":
         """Offers `count` more datagrams at `rate` a second, or with 0 as fast as they are taken."""
         feed = self.lan.hosts[index].feed
         feed.period, feed.input_burst = (1 / MICROSECOND / rate if rate else 0.0), input_burst
@@ -188,7 +209,7 @@ class World:
         self.lan.start_feed(index)
         return feed
 
-    def play(self, recording: Recording, *, index: int = 0) -> Feed:
+    def play(self, recording: Recording, *, index: int = 0) -> "hq_lan_feed":
         """Offers the recording's datagrams, over and over."""
         feed = self.lan.hosts[index].feed
         feed.limit, self._input_ends[index] = UNLIMITED, False
@@ -223,15 +244,18 @@ class World:
         if sender.finished:
             self.lan.attach(host, None)
 
+    def _send_outbox(self, host: int, receiver: Receiver) -> None:
+        for report, peer in receiver.outbox:
+            self.lan.send(host, report, peer)
+        receiver.outbox.clear()
+
     def _serve_receiver(self, host: int) -> None:
         receiver, now = self.receivers[host - SENDERS], self.lan.clock(host)
         assert receiver
         receiver.advance(now)
         if receiver.phase is Phase.DELIVERED:
             receiver.confirm(now)
-        for report, peer in receiver.outbox:
-            self.lan.send(host, report, peer)
-        receiver.outbox.clear()
+        self._send_outbox(host, receiver)
         if receiver.events:
             self._take_events(host, receiver.events)
         if receiver.phase is Phase.FINISHED:

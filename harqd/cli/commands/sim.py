@@ -21,6 +21,7 @@ harqd sim --rate 2M --traffic video --multicast-rate 6M --beacon 102ms --deadlin
 """
 
 _MOST_WARNINGS = 10
+_NOTABLE_SHARE = 0.001
 _FIRST_PROGRESS = 2.0
 """Seconds. Away from a terminal, progress is a line, and each waits twice as long as the last."""
 _JSON_KEYS = ("missed", "worst", "wire", "feedback_pps", "p99_ms", "corrupt", "blocks_by_code")
@@ -98,6 +99,8 @@ def _describe(outcome: Outcome) -> Iterator[tuple[str, str]]:
     yield "missed", f"{outcome.missed:.2g} of {outcome.deliveries:,} deliveries"
     yield "worst receiver", f"{outcome.worst:.2g}"
     yield "wire", f"{outcome.wire:.3f} ({format_share(outcome.wire - 1)} overhead)"
+    if outcome.unicast >= _NOTABLE_SHARE:
+        yield "by unicast", f"{format_share(outcome.unicast)} of those bytes"
     if outcome.air:
         yield "medium", f"busy {format_share(outcome.air)} of the time"
     yield "feedback", f"{outcome.feedback_pps:.1f} packets a second"
