@@ -172,7 +172,8 @@ static bool serve_sender(hq_lan *lan, size_t index) {
     hq_datagram datagram = {.head = lan->head};
     for (feed(lan, index); hq_tx_transmit(tx, now, &datagram, 1); feed(lan, index)) {
         hq_slice head = {datagram.head, datagram.head_length};
-        hq_network_send(lan, hq_flight_new(lan, index, NULL, head, datagram.body));
+        const hq_address *to = datagram.path == HQ_PATH_GROUP ? NULL : &datagram.to;
+        hq_network_send(lan, hq_flight_new(lan, index, to, head, datagram.body));
     }
     hq_time attention = hq_tx_attention(tx);
     if (attention > now) wake_at_local(lan, index, hq_min(attention, hq_tx_next_transmit(tx)));
