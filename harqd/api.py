@@ -11,7 +11,7 @@ import trio
 
 from harqd.daemon.stream.receiving import RecvStream
 from harqd.daemon.stream.sending import SendStream
-from harqd.daemon.telemetry.logs import Event, Logger, RepeatFolder
+from harqd.daemon.telemetry.logs import Event, Logger, RepeatFolder, make_logger
 from harqd.errors import Failure, Incomplete, SettingsError
 from harqd.native.core import MAX_DATAGRAM
 from harqd.settings.definitions import LIVE_DEADLINE
@@ -157,7 +157,7 @@ async def _running(stream: SendStream | RecvStream, near: socket.socket) -> Asyn
 
 
 def _library_log() -> Logger:
-    """It writes to the standard logger `harqd`."""
+    """It writes to the standard logger `harqd`, however the program has set structlog up."""
 
     def write(event: Event) -> None:
         values = dict(event)
@@ -165,4 +165,4 @@ def _library_log() -> Logger:
         words = [values.pop("event"), *(f"{name}={value}" for name, value in values.items())]
         logging.getLogger("harqd").log(level, " ".join(words))
 
-    return Logger(RepeatFolder(write).write)
+    return make_logger(write, RepeatFolder(write))

@@ -109,7 +109,7 @@ def test_flags_are_checked_before_anything_heavy_is_imported():
     script = "import sys, harqd.cli.main as m; m.main(['recv']); print(*sys.modules)"
     modules = set(python("-c", script).stdout.split())
     assert "harqd.cli.commands.recv" in modules
-    assert not modules & {"yaml", "trio", "harqd.cli.commands.send", "harqd.daemon"}
+    assert not modules & {"yaml", "trio", "structlog", "harqd.cli.commands.send", "harqd.daemon"}
 
 
 @pytest.mark.parametrize("command", ["send", "recv"])

@@ -31,7 +31,7 @@ class Folding:
         self.folder = logs.RepeatFolder(self.lines.append, lambda: self.now)
 
     def log(self, level="warning", **values):
-        self.folder.write({"level": level, "event": "e", **values})
+        getattr(logs.make_logger(self.lines.append, self.folder), level)("e", **values)
 
     def counts(self):
         return [line.get("repeated") for line in self.lines]

@@ -3,6 +3,7 @@
 import argparse
 
 from harqd.cli.flags import flag_type
+from harqd.cli.lean_import import import_structlog
 from harqd.settings.units import parse_path
 
 EXAMPLE = "harqd run /etc/harqd/harqd.yaml"
@@ -20,6 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     setup = load_setup(arguments.file)
 
+    import_structlog()
     from harqd.daemon.service import run_service
 
     return run_service(arguments.file, setup)

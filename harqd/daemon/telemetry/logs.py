@@ -1,4 +1,4 @@
-"""Logs events to stderr, one line each, with repeated trouble folded into counts."""
+"""Sends structlog's events to stderr, one line each, with repeated trouble folded into counts."""
 
 import json
 import math
@@ -6,12 +6,14 @@ import os
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NoReturn
+
+import structlog
+from structlog.typing import EventDict, FilteringBoundLogger, Processor
 
 from harqd.errors import printable
 
@@ -25,37 +27,8 @@ _SYSLOG_PRIORITIES = {"critical": 2, "error": 3, "warning": 4, "info": 6, "debug
 _COLOURS = {"critical": "1;31", "error": "31", "warning": "33", "info": "32", "debug": "2"}
 _CLEAR_LINE = "\r\x1b[K"
 
-Event = dict[str, Any]
-"""Named values, among them `event` and `level`."""
-
-
-class Logger:
-    """Hands events to a sink, each with the values that were bound. `exc_info` is an exception."""
-
-    def __init__(self, sink: Callable[[Event], None], /, **bound: object) -> None:
-        self._sink = sink
-        self._bound = bound
-
-    def bind(self, **values: object) -> "Logger":
-        return Logger(self._sink, **self._bound | values)
-
-    def debug(self, event: str, /, **values: object) -> None:
-        self.log("debug", event, **values)
-
-    def info(self, event: str, /, **values: object) -> None:
-        self.log("info", event, **values)
-
-    def warning(self, event: str, /, **values: object) -> None:
-        self.log("warning", event, **values)
-
-    def error(self, event: str, /, **values: object) -> None:
-        self.log("error", event, **values)
-
-    def log(self, level: str, event: str, /, **values: object) -> None:
-        values = {**self._bound, **values, "event": event, "level": level}
-        if isinstance(error := values.pop("exc_info", None), BaseException):
-            values["exception"] = "".join(traceback.format_exception(error)).rstrip()
-        self._sink(values)
+Event = EventDict
+Logger = FilteringBoundLogger
 
 
 @dataclass
@@ -68,7 +41,7 @@ class _Repeats:
 
 
 class RepeatFolder:
-    """Passes an event on once, then reports how often it came again.
+    """A processor that passes an event once, then reports how often it came again.
 
     A count carries the values of the latest repeat. Counts come less often while the trouble lasts,
     and an event that stayed away for a whole interval is logged in full again.
@@ -82,9 +55,10 @@ class RepeatFolder:
         self._tracked: dict[tuple[str, ...], _Repeats] = {}
         self._lock = threading.RLock()
 
-    def write(self, event: Event) -> None:
-        if self._admit(event):
-            self._emit(event)
+    def __call__(self, _logger: object, _method: str, event: Event) -> Event:
+        if not self._admit(event):
+            raise structlog.DropEvent
+        return event
 
     def _admit(self, event: Event) -> bool:
         if event["level"] == "debug":
@@ -143,8 +117,10 @@ class _Output:
         self._terminal = _stderr_is_terminal() and os.environ.get("TERM") != "dumb"
         self._colour = self._terminal and not os.environ.get("NO_COLOR")
 
-    def shows(self, level: str) -> bool:
-        return _SYSLOG_PRIORITIES[level] <= self._least_priority
+    def filter(self, _logger: object, _method: str, event: Event) -> Event:
+        if _SYSLOG_PRIORITIES[event["level"]] > self._least_priority:
+            raise structlog.DropEvent
+        return event
 
     def write(self, event: Event) -> None:
         line = _json_line(event) if self._json else self._text_line(event)
@@ -214,14 +190,26 @@ _output = _Output()
 _repeats = RepeatFolder(_output.write)
 
 
-def _write(event: Event) -> None:
-    if _output.shows(event["level"]):
-        _repeats.write(event)
+def make_logger(write: Callable[[Event], None], *processors: Processor) -> Logger:
+    """It leaves structlog's global settings, which may be another program's, alone."""
+
+    def finish(_logger: object, _method: str, event: Event) -> NoReturn:
+        write(event)
+        raise structlog.DropEvent
+
+    logger: Logger = structlog.wrap_logger(
+        structlog.ReturnLogger(),
+        processors=[structlog.processors.add_log_level, *processors, finish],
+        wrapper_class=structlog.make_filtering_bound_logger(0),
+        context_class=dict,
+    )
+    return logger
 
 
 def get_logger(**bound: object) -> Logger:
     """One that writes to stderr, as `configure_logging` last said."""
-    return Logger(_write, **bound)
+    steps = (_output.filter, structlog.processors.format_exc_info, _repeats)
+    return make_logger(_output.write, *steps).bind(**bound)
 
 
 def configure_logging(level: str, format: str) -> None:
