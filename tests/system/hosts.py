@@ -79,8 +79,8 @@ class Host:
         return self.run("ip", *words.split())
 
     def firewall(self, hook, *rules):
-        channel = f"type filter hook {hook} priority 0; {'; '.join(rules)};"
-        self.run(require("nft"), f"table inet test {{ channel {hook} {{ {channel} }}; }}")
+        chain = f"type filter hook {hook} priority 0; {'; '.join(rules)};"
+        self.run(require("nft"), f"table inet test {{ chain {hook} {{ {chain} }}; }}")
 
     def counter(self, name):
         """One of the kernel's, like `IpFragCreates`."""
