@@ -178,7 +178,7 @@ def test_the_server_keeps_to_its_address_and_outlasts_bad_clients(rig):
     socket.create_server(("127.0.0.2", server[1])).close()
     rig.own(socket.create_connection(server))
     socket.create_connection(server).close()
-    for request, status in [(b"GET /x HTTP/1.1\r\n\r\n", b"404"), (b"\xff" * 8192, b"400")]:
+    for request, status in [(b"GET /x HTTP/1.0\r\n\r\n", b"404"), (b"\xff" * 9000, b"400")]:
         with socket.create_connection(server, PATIENCE) as client:
             client.sendall(request)
             assert client.recv(100).split()[1] == status

@@ -1,11 +1,9 @@
-"""Serves the metrics over HTTP, on one address, with bounded time and memory for each client."""
+"""Listens for scrapes on one address, which a reload may change."""
 
 import errno
 import os
 import socket
 from collections.abc import Callable
-from contextlib import suppress
-from http import HTTPStatus
 from typing import Self
 
 import trio
@@ -16,10 +14,7 @@ from harqd.daemon.telemetry.logs import get_logger
 from harqd.errors import Failure
 from harqd.settings.streams import Address
 
-_MOST_CLIENTS = 64
-_LONGEST_REQUEST = 8192
-_PATIENCE = 10.0
-_CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+_ACCEPT_RETRY = 0.1
 
 
 class Exporter:
@@ -30,7 +25,6 @@ class Exporter:
         self._address: Address | None = None
         self._listener: trio.socket.SocketType | None = None
         self._opened = trio.Event()
-        self._places = trio.Semaphore(_MOST_CLIENTS)
         self._open(address)
 
     def __enter__(self) -> Self:
@@ -57,10 +51,12 @@ class Exporter:
     def _open(self, address: Address | None) -> None:
         if not address:
             return
-        from harqd.daemon.telemetry.metrics import Metrics  # imported late: it is slow to load
+        # Imported late: they are slow to load.
+        from harqd.daemon.telemetry.http import MetricsServer
+        from harqd.daemon.telemetry.metrics import Metrics
 
         self._listener, self._address = _bind(address), address
-        self._metrics = Metrics(self._snapshots)
+        self._server = MetricsServer(Metrics(self._snapshots).render)
         self._opened.set()
         get_logger().info("serving metrics", url=f"http://{address}/metrics")
 
@@ -70,45 +66,22 @@ class Exporter:
                 while not self._listener:
                     self._opened = trio.Event()
                     await self._opened.wait()
-                listener = self._listener
-                await self._places.acquire()
                 try:
-                    client, _ = await listener.accept()
+                    client, _ = await self._listener.accept()
                 except (OSError, trio.ClosedResourceError):
-                    self._places.release()
-                    await trio.sleep(0.1)  # the address has moved, or descriptors have run out
+                    # The address has moved, or descriptors have run out.
+                    await trio.sleep(_ACCEPT_RETRY)
                 else:
-                    clients.start_soon(self._answer, client)
-
-    async def _answer(self, client: trio.socket.SocketType) -> None:
-        with client, suppress(OSError, trio.BrokenResourceError), trio.move_on_after(_PATIENCE):
-            stream, request = trio.SocketStream(client), b""
-            while b"\n\n" not in request.replace(b"\r", b"") and len(request) < _LONGEST_REQUEST:
-                if not (more := await stream.receive_some(_LONGEST_REQUEST)):
-                    break
-                request += more
-            await stream.send_all(self._respond(request))
-        self._places.release()
-
-    def _respond(self, request: bytes) -> bytes:
-        match request.replace(b"?", b" ").split(maxsplit=2):
-            case [b"GET" | b"HEAD", b"/metrics" | b"/", _]:
-                status, body = HTTPStatus.OK, self._metrics.render()
-            case [b"GET" | b"HEAD", *_]:
-                status, body = HTTPStatus.NOT_FOUND, b"see /metrics\n"
-            case _:
-                status, body = HTTPStatus.BAD_REQUEST, b"use GET /metrics\n"
-        head = (
-            f"HTTP/1.1 {status.value} {status.phrase}\r\nContent-Type: {_CONTENT_TYPE}\r\n"
-            f"Content-Length: {len(body)}\r\nConnection: close\r\n\r\n"
-        )
-        return head.encode() + (b"" if request.startswith(b"HEAD") else body)
+                    clients.start_soon(self._server.answer, client)
 
 
 def _bind(address: Address) -> trio.socket.SocketType:
     place = sockets.resolve(address)
+    both_families = place.sockaddr[0] == "::" and socket.has_dualstack_ipv6()
     try:
-        listener = socket.create_server(place.sockaddr, family=place.family)
+        listener = socket.create_server(
+            place.sockaddr, family=place.family, dualstack_ipv6=both_families
+        )
     except OSError as error:
         causes = {
             errno.EADDRINUSE: "the port is in use",
