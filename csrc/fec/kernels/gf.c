@@ -178,11 +178,25 @@ static void combine_by_kind(const struct hq_gf_backend *backend, const struct hq
     multiply_rows(backend, sorted);
 }
 
+static _Thread_local hq_gf_work *meter;
+
+void hq_gf_meter(hq_gf_work *work) { meter = work; }
+
+static void count_work(hq_gf_work *work, const struct hq_gf_pass *call) {
+    for (size_t r = 0; r < call->output_count; r++) {
+        for (size_t c = 0; c < call->input_count; c++) {
+            if (call->rows[r][c] == 1) work->xored += call->length;
+            if (call->rows[r][c] > 1) work->multiplied += call->length;
+        }
+    }
+}
+
 void hq_gf_combine(uint8_t *const *outputs, const uint8_t *const *rows, size_t output_count,
                    const uint8_t *const *inputs, size_t input_count, size_t length,
                    bool accumulate) {
     struct hq_gf_pass rest = {outputs, rows, output_count, inputs, input_count, length, accumulate};
     if (length == 0) return;
+    if (meter) count_work(meter, &rest);
     if (length < MIN_PASS_LENGTH || input_count == 0) {
         combine_term_by_term(&rest);
         return;

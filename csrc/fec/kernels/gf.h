@@ -34,4 +34,11 @@ void hq_gf_combine(uint8_t *const *outputs, const uint8_t *const *rows, size_t o
                    const uint8_t *const *inputs, size_t input_count, size_t length,
                    bool accumulate);
 
+typedef struct {
+    uint64_t multiplied, xored; // bytes
+} hq_gf_work;
+
+// From now on this thread's hq_gf_combine adds to `work`, for the simulator. NULL stops it.
+void hq_gf_meter(hq_gf_work *work);
+
 #endif

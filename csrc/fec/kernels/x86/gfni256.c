@@ -1,5 +1,5 @@
 // GFNI with AVX2: 32 bytes multiplied in one instruction.
-#include "backend.h"
+#include "fec/kernels/backend.h"
 
 #ifdef HQ_GF_X86
 #include <immintrin.h>
@@ -24,7 +24,7 @@ static inline TARGET vector product(vector matrices, vector bytes) {
 }
 
 #include "matrix_multiply.h"
-#include "simd_loops.h"
+#include "fec/kernels/simd_loops.h"
 
 const struct hq_gf_backend hq_gf_gfni256 = SIMD_BACKEND("gfni256", &hq_gf_ssse3);
 #endif

@@ -1,5 +1,5 @@
 // SSSE3: 16 bytes at a time, multiplied by table lookups.
-#include "backend.h"
+#include "fec/kernels/backend.h"
 
 #ifdef HQ_GF_X86
 #include <immintrin.h>
@@ -27,8 +27,8 @@ static inline TARGET vector high_nibbles(vector bytes) {
     return low_nibbles(_mm_srli_epi16(bytes, 4));
 }
 
-#include "nibble_multiply.h"
-#include "simd_loops.h"
+#include "fec/kernels/nibble_multiply.h"
+#include "fec/kernels/simd_loops.h"
 
 const struct hq_gf_backend hq_gf_ssse3 = SIMD_BACKEND("ssse3", &hq_gf_portable);
 #endif
