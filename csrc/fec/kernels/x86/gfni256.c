@@ -24,6 +24,7 @@ static inline TARGET vector product(vector matrices, vector bytes) {
 }
 
 #include "matrix_multiply.h"
+
 #include "fec/kernels/simd_loops.h"
 
 const struct hq_gf_backend hq_gf_gfni256 = SIMD_BACKEND("gfni256", &hq_gf_ssse3);
