@@ -5,7 +5,7 @@ the reports that `advance` leaves in `outbox`.
 """
 
 import math
-from enum import Enum, auto
+from collections.abc import Callable
 from random import Random
 
 from harqd.native.aead import OVERHEAD, Aead
@@ -15,6 +15,7 @@ from harqd.protocol.events import EventQueue
 from harqd.protocol.receiver.candidates import MAX_CANDIDATES, TAKEOVER_SILENCE, SenderCandidates
 from harqd.protocol.receiver.remote_sender import Beacon, RemoteSender
 from harqd.protocol.receiver.reporter import Reporter
+from harqd.protocol.states import RECEIVER, Phase, ReceiverTrigger
 from harqd.settings.streams import RecvSettings
 from harqd.wire.frames import (
     ASKS,
@@ -27,23 +28,18 @@ from harqd.wire.frames import (
     wrapped,
 )
 
+__all__ = ["Phase", "Receiver"]
+
 TRANSFER_SILENCE = 15.0
 """After this long a transfer fails, and a live stream's sender is no longer reported to."""
 TICK = 0.5
 _LINGER = 10.0
 _LINGER_IN_SILENCE = 5.0
 """The sender may have left, or a break may be keeping the confirmation from it."""
+_STALL = 2 * TICK
+"""A longer gap between two calls means that this host stood still."""
 _STRAGGLING = 1.0
 """Parity may still be on its way this long after the sender has let go of its block."""
-
-
-class Phase(Enum):
-    LISTENING = auto()
-    RECEIVING = auto()
-    DELIVERED = auto()
-    """The stream has ended. The driver finishes its outputs, and then calls `confirm`."""
-    LINGERING = auto()
-    FINISHED = auto()
 
 
 class Receiver:
@@ -66,6 +62,8 @@ class Receiver:
         self.sender: RemoteSender | None = None
         self.outputs_pending = False
         """Set by the driver while an output holds delivery up."""
+        self.admits: Callable[[Beacon], bool] = lambda beacon: True
+        """Whether the sender of this beacon may be followed."""
 
         self._aead = aead
         self._reports = not settings.no_feedback
@@ -83,6 +81,7 @@ class Receiver:
         self._delivered_before = 0
         self._linger_until = math.inf
         self._stuck: tuple[int, float] | None = None
+        self._ran_at = self._awake_since = now
         self.advance(now)
 
     @property
@@ -100,9 +99,11 @@ class Receiver:
         assert self.sender
         interval = self.sender.beacon.announcement.pacing.status_interval
         self._linger_until = now + max(_LINGER, 8 * interval)
-        self.phase = Phase.LINGERING if self._reporter else Phase.FINISHED
+        self._fire(ReceiverTrigger.STORED)
         if self._reporter:
             self._reporter.report_done(now)
+        else:
+            self._fire(ReceiverTrigger.RELEASED)
         self.advance(now)
 
     def leave(self, now: float) -> None:
@@ -112,10 +113,23 @@ class Receiver:
             self._send(self.sender, self._reporter.status(now), now, copies=3)
         if not self.live and self.phase in (Phase.RECEIVING, Phase.DELIVERED):
             self.failure = self.failure or "it was interrupted"
-        self.phase = Phase.FINISHED
+        self._fire(ReceiverTrigger.LEFT)
+
+    def listen_again(self, now: float) -> None:
+        """Once finished, waits for another sender. The last one is never followed anew."""
+        self._fire(ReceiverTrigger.REOPENED)
+        self._reporter = None
+        self.advance(now)
+
+    def _fire(self, trigger: ReceiverTrigger) -> None:
+        """A trigger that the state has no row for changes nothing."""
+        self.phase = RECEIVER[self.phase].get(trigger, self.phase)
 
     def advance(self, now: float) -> None:
         rx = self.rx
+        if now - self._ran_at > _STALL:
+            self._awake_since = now
+        self._ran_at = now
         self._read_beacons(now)
         if successor := self._candidates.take_successor(self._vacant_at(), now):
             self._follow(successor, now)
@@ -133,7 +147,8 @@ class Receiver:
         rx.policy.alarm = to_alarm(alarm)
 
     def _silence(self, now: float) -> float:
-        return now - self.rx.state.heard_at * MICROSECOND
+        """What was sent while this host stood still may have overflowed its socket."""
+        return now - max(self.rx.state.heard_at * MICROSECOND, self._awake_since)
 
     def _read_beacons(self, now: float) -> None:
         while self.rx.state.controls:
@@ -145,8 +160,10 @@ class Receiver:
             if self.sender and beacon.session == self.sender.beacon.session:
                 self.sender.hear(beacon)
                 self._obey(self.sender)
-            else:
+            elif self.admits(beacon):
                 self._candidates.hear(beacon, now)
+            else:
+                self.rx.state.dropped[Drop.OTHER_SENDER] += 1
 
     def _vacant_at(self) -> float:
         """When another sender may be followed."""
@@ -187,7 +204,8 @@ class Receiver:
             self._resume_at[leaving[0]] = leaving[1]
             if len(self._resume_at) > 8 * MAX_CANDIDATES:
                 del self._resume_at[next(iter(self._resume_at))]
-        self.sender, self.phase = remote, Phase.RECEIVING
+        self.sender = remote
+        self._fire(ReceiverTrigger.SENDER_CHOSEN)
         self._live, self._delivered_before = bool(stream.deadline_micros), rx.state.delivered
         self.failure = self._stuck = None
         if self._reports:
@@ -218,12 +236,12 @@ class Receiver:
             patience = _LINGER_IN_SILENCE if sender.proof else TAKEOVER_SILENCE
             gone = silence > patience + sender.beacon.announcement.pacing.status_interval
             if sender.farewell or now > self._linger_until or gone:
-                self.phase = Phase.FINISHED
+                self._fire(ReceiverTrigger.RELEASED)
             return
         if self.phase is not Phase.RECEIVING:
             return
         if state.ended:
-            self.phase = Phase.DELIVERED
+            self._fire(ReceiverTrigger.ALL_DELIVERED)
             return
         if sender.beacon.announcement.flags & STOPPED:
             self.failure = "the sender was stopped"

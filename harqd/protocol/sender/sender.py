@@ -21,6 +21,7 @@ from harqd.protocol.sender.membership import Membership
 from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.protocol.sender.pace import set_pace
 from harqd.protocol.sender.sampler import CounterSampler
+from harqd.protocol.states import SENDER, SenderState, SenderTrigger
 from harqd.schedule.model import timing
 from harqd.schedule.model.problem import Goal, Network, Traffic
 from harqd.schedule.scheduler import Scheduler
@@ -39,6 +40,10 @@ ROLL_CALL = 0.5
 """A transfer keeps its start at least this long, for receivers that have yet to be heard."""
 _CLOSING_BEACONS = 6
 _CLOSING_GAP = 0.015
+_PAUSED = (SenderState.WAITING, SenderState.WAITING_TO_DRAIN, SenderState.BREAKING_OFF)
+_INPUT_OPEN = (SenderState.WAITING, SenderState.SENDING)
+_SAYING_SO = (SenderState.CLOSING, SenderState.PARTING, SenderState.BREAKING_OFF)
+"""The states that begin with a run of beacons."""
 
 
 class Sender:
@@ -54,7 +59,7 @@ class Sender:
     ) -> None:
         self.settings = settings
         self.events = EventQueue()
-        self.finished = False
+        self.state = SenderState.WAITING
 
         random = Random(seed)
         live, per_packet = settings.deadline is not None, settings.code in STREAMING_CODES
@@ -113,9 +118,7 @@ class Sender:
         self._announced = b""
         self._announced_group = 0
         self._sampler = CounterSampler(self.tx, self.scheduler)
-        self._calling_roll = True
-        self._input_over = self._stopped = self._parting = False
-        self._ended_at = math.inf
+        self._roll_called_at = self._stopped_at = self._ended_at = math.inf
         policy = self.tx.policy
         policy.paused = True
         policy.window = 1 << 16 if live else transfer_window(piece)
@@ -126,7 +129,19 @@ class Sender:
 
     @property
     def accepts_input(self) -> bool:
-        return not self.tx.policy.paused and not self._input_over
+        return self.state is SenderState.SENDING
+
+    @property
+    def finished(self) -> bool:
+        return self.state is SenderState.FINISHED
+
+    @property
+    def _input_over(self) -> bool:
+        return self.state not in _INPUT_OPEN
+
+    @property
+    def _stopped(self) -> bool:
+        return self._stopped_at < math.inf
 
     @property
     def blocks_by_code(self) -> Counter[str]:
@@ -143,18 +158,19 @@ class Sender:
 
     def end_input(self, now: float) -> None:
         """No more will be offered. The sender finishes once what it owes is settled."""
-        self._input_over = True
+        self._fire(SenderTrigger.INPUT_ENDED, now)
         self.advance(now)
 
     def stop(self, now: float) -> None:
         """A live stream still sends the repairs that are due; a transfer is broken off."""
-        self._stopped = not self.finished
+        if self.finished:
+            return
+        self._stopped_at = now
         self.feedback.owed_everything = False
         self._announce()
-        if self.settings.deadline is None:
-            self.tx.policy.paused = True
-            self._begin_closing(now)
-        self.end_input(now)
+        live = self.tx.config.live
+        self._fire(SenderTrigger.LIVE_STOPPED if live else SenderTrigger.TRANSFER_STOPPED, now)
+        self.advance(now)
 
     def advance(self, now: float) -> None:
         self._now = now
@@ -170,11 +186,11 @@ class Sender:
         elif scheduler.busy:
             scheduler.work()
         self._release(now)
-        if tx.policy.paused or self._input_over:
-            self._open_or_close(now)
+        while self.state is not SenderState.SENDING and (trigger := self._due_trigger(now)):
+            self._fire(trigger, now)
         while self._beacons and self._beacons[-1] <= now:
             self._beacons.pop()
-            tx.beacon(self.feedback.farewells() if self._parting else b"")
+            tx.beacon(self.feedback.farewells() if self.state is SenderState.PARTING else b"")
 
         # Blocks and reports wake Python often enough that a tick seldom needs a wake-up of its own.
         alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
@@ -215,13 +231,13 @@ class Sender:
         if self.settings.deadline is not None:
             self._blocks.release_expired(now - self.settings.deadline)
             return
-        if self._calling_roll:
+        if now < self._roll_called_at:
             interval = status_interval(len(self.membership), live=False)
             quiet_since = max(self.membership.last_join, self._began)
             roll_call = max(ROLL_CALL, 3 * interval + self.scheduler.plan.problem.network.rtt)
-            self._calling_roll = self.tx.policy.paused or now < quiet_since + roll_call
-            if self._calling_roll:
+            if self.tx.policy.paused or now < quiet_since + roll_call:
                 return
+            self._roll_called_at = now
         first, state = self.tx.config.first_sequence, self.tx.state
         behind = max(
             (
@@ -233,31 +249,36 @@ class Sender:
         )
         self._blocks.release_delivered(first + state.sources - behind)
 
-    def _open_or_close(self, now: float) -> None:
-        tx, live = self.tx, self.settings.deadline is not None
-        if tx.policy.paused and not self._stopped:
-            enough = len(self.membership) >= self.settings.wait_for
-            tx.policy.paused = now < self._began + WARM_UP or not enough
-        if not self._input_over:
+    def _due_trigger(self, now: float) -> SenderTrigger | None:
+        """The trigger that has come about by itself, if any has."""
+        tx = self.tx
+        match self.state:
+            case SenderState.WAITING | SenderState.WAITING_TO_DRAIN:
+                if now >= self._began + WARM_UP and len(self.membership) >= self.settings.wait_for:
+                    return SenderTrigger.READY
+            case SenderState.DRAINING if not tx.state.waiting:
+                return SenderTrigger.ALL_SENT
+            case SenderState.CLOSING if not self._beacons and tx.config.live:
+                if self._repairer.idle or self._nobody_can_ask(now):
+                    return SenderTrigger.REPAIR_OVER
+            case SenderState.CLOSING if not self._beacons and now >= self._roll_called_at:
+                if not len(self.membership) and not tx.state.queued_parity:
+                    return SenderTrigger.ALL_ACCOUNTED_FOR
+            case SenderState.PARTING | SenderState.BREAKING_OFF if not self._beacons:
+                return SenderTrigger.BEACONS_SENT
+        return None
+
+    def _fire(self, trigger: SenderTrigger, now: float) -> None:
+        """A trigger that the state has no row for changes nothing."""
+        if not (state := SENDER[self.state].get(trigger)):
             return
-        broken_off = self._stopped and (not live or tx.policy.paused)
-        if not tx.policy.ended and not broken_off:
-            if tx.state.waiting or tx.policy.paused:
-                return
-            tx.close_block()
-            tx.policy.ended = True
+        self.state = state
+        self.tx.policy.paused = state in _PAUSED
+        if state is SenderState.CLOSING:
+            self.tx.close_block()
+            self.tx.policy.ended = True
+        if state in _SAYING_SO:
             self._begin_closing(now)
-        if self._beacons:
-            return
-        if broken_off:
-            self.finished = True
-        elif live:
-            self.finished = self._repairer.idle or self._nobody_can_ask(now)
-        elif not (self._calling_roll or len(self.membership) or tx.state.queued_parity):
-            self.finished = self._parting
-            if not self._parting:
-                self._parting = True
-                self._begin_closing(now)
 
     def _nobody_can_ask(self, now: float) -> bool:
         plan = self.scheduler.plan
