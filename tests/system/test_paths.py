@@ -49,8 +49,7 @@ def test_absent_unicast_hosts_do_not_starve_one_that_is_there(host, far):
 
 def test_silence_is_explained_and_so_is_its_end(host):
     receiver = host.recv_live()
-    advice = receiver.expect("nothing is arriving")["check"]
-    assert all(word in advice for word in ("--interface", "--ttl", "IGMP", "firewall", "key"))
+    assert "harqd doctor" in receiver.expect("nothing is arriving")["check"]
     host.send_live()
     receiver.expect("packets are arriving")
     assert len(receiver.events("nothing is arriving")) == 1

@@ -4,6 +4,7 @@ import math
 import os
 import socket
 
+from harqd.daemon.diagnosis.silence import SilenceWarning
 from harqd.daemon.io import sockets
 from harqd.daemon.io.links import RecvLink
 from harqd.daemon.io.outputs import Output, open_output
@@ -19,7 +20,6 @@ from harqd.schedule.model.costs import measure_profile
 from harqd.settings.streams import RecvSettings
 from harqd.settings.units import format_bytes, format_duration, format_share
 
-SILENCE = 5.0
 _FINISHING_POLL = 0.01
 _LAST_FLUSH = 1.0
 """Seconds that a stream which is not a whole transfer waits for its outputs as it ends."""
@@ -56,7 +56,8 @@ class RecvStream(Stream):
         self._pump = RecvPump(self.receiver.rx)
         self._outputs: list[tuple[Output, Port]] = []
         self._drop_logger = DropLogger(self.receiver.rx.state.dropped, self.log)
-        self._silent = self._gone_live = False
+        self._silence = SilenceWarning(settings, self.receiver.rx.state.dropped, self.log)
+        self._gone_live = False
         self._listening_since = self.began
 
     def _open(self) -> None:
@@ -169,22 +170,12 @@ class RecvStream(Stream):
             output.error = port.error = 0
 
     def _check_silence(self, now: float) -> None:
-        if self._link.waiting:
-            self._listening_since, self._silent = now, False
+        link = self._link
+        if link.waiting:
+            self._listening_since = now
+            self._silence.forget()
         heard_at = max(self.receiver.rx.state.heard_at * MICROSECOND, self._listening_since)
-        silent = now - heard_at > SILENCE
-        if silent and not self._silent:
-            where = self._link.interface.name if self._link.interface else "any"
-            causes = "the sender's --to, the firewall, the key"
-            if self._link.place.is_multicast:
-                causes = "--interface at both ends, the sender's --ttl, IGMP snooping, "
-                causes += "the firewall, the key"
-            self.log.warning(
-                "nothing is arriving", address=str(self._link.place), interface=where, check=causes
-            )
-        elif self._silent and not silent:
-            self.log.info("packets are arriving")
-        self._silent = silent
+        self._silence.review(now - heard_at, link.place, link.interface)
 
     def progress(self) -> tuple[int, int | None] | None:
         if self.receiver.live or any(output.is_terminal for output, _ in self._outputs):

@@ -1,0 +1,90 @@
+"""Checks of the host itself: its socket buffers, its radio and the key file."""
+
+import os
+import shlex
+import shutil
+import socket
+import stat
+import subprocess
+from contextlib import suppress
+from pathlib import Path
+
+from harqd.daemon.diagnosis.findings import Finding, Severity, sudo
+from harqd.daemon.io.interfaces import Interface
+from harqd.errors import HarqdError
+from harqd.native.aead import Aead
+from harqd.settings.keys import read_key
+from harqd.settings.units import format_bytes
+
+_IW_PATIENCE = 2.0
+
+
+def check_buffer(wanted: int) -> Finding:
+    """What a process without capabilities is granted, as the service is."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as trial:
+        trial.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, wanted)
+        granted = trial.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+    if granted >= wanted:
+        return Finding("buffer", Severity.OK, f"a socket may hold {format_bytes(granted)}")
+    message = f"socket buffers are capped at {format_bytes(granted)}, which a fast stream overflows"
+    return Finding(
+        "buffer", Severity.WARNING, message, sudo("sysctl", f"net.core.rmem_max={wanted}")
+    )
+
+
+def check_power_save(interface: Interface) -> Finding | None:
+    """Nothing unless it is a Wi-Fi interface."""
+    name = interface.name
+    iw = shutil.which("iw") or shutil.which("iw", path="/usr/sbin:/sbin")
+    answer = b""
+    if iw:
+        with suppress(OSError, subprocess.TimeoutExpired):
+            ask = [iw, "dev", name, "get", "power_save"]
+            answer = subprocess.run(ask, capture_output=True, timeout=_IW_PATIENCE).stdout.strip()
+    if answer.endswith(b": on"):
+        message = f"Wi-Fi power saving is on for {name}, so the access point holds packets back"
+        turn_off = sudo("iw", "dev", name, "set", "power_save", "off")
+        return Finding("power_save", Severity.WARNING, message, turn_off)
+    if answer.endswith(b": off"):
+        return Finding("power_save", Severity.OK, f"Wi-Fi power saving is off for {name}")
+    if not Path("/sys/class/net", name, "phy80211").exists():
+        return None
+    message = f"cannot tell whether {name} saves power: iw {'fails' if iw else 'is missing'}"
+    return Finding(
+        "power_save", Severity.NOTE, message, None if iw else sudo("apt", "install", "iw")
+    )
+
+
+def check_key(path: Path, *, for_service: bool) -> tuple[Aead | None, Finding]:
+    """systemd reads a service's key as root, so one that this user cannot read may be sound."""
+    try:
+        aead = Aead(read_key(path))
+    except HarqdError as error:
+        return None, _explain_key(path, str(error), for_service)
+    if path.stat().st_mode & stat.S_IROTH:
+        message = f"{path} holds a key that every user of this host can read"
+        return aead, Finding("key", Severity.WARNING, message, _on_file(path, "chmod", "o-r"))
+    return aead, Finding("key", Severity.OK, f"{path} holds a key")
+
+
+def _explain_key(path: Path, error: str, for_service: bool) -> Finding:
+    try:
+        os.close(os.open(path, os.O_RDONLY | os.O_NONBLOCK))
+    except FileNotFoundError:
+        message = f"{error}; copy the other end's, or make one for both"
+        return Finding("key", Severity.FAULT, message, _on_file(path, "harqd", "keygen"))
+    except PermissionError:
+        if for_service:
+            message = f"this user cannot read {path}; the service may, so check it with sudo"
+            return Finding("key", Severity.NOTE, message)
+        return Finding("key", Severity.FAULT, error, sudo("chown", os.getuid(), path.absolute()))
+    except OSError:
+        pass
+    return Finding("key", Severity.FAULT, error)
+
+
+def _on_file(path: Path, *command: str) -> str:
+    """The path is made absolute, so that it cannot be taken for a flag."""
+    path = path.absolute()
+    ours = path.stat().st_uid == os.getuid() if path.exists() else os.access(path.parent, os.W_OK)
+    return shlex.join([*command, str(path)]) if ours else sudo(*command, path)

@@ -1,0 +1,1 @@
+"""What this host can tell about a stream that does not flow, without privileges."""

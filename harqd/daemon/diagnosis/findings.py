@@ -1,0 +1,28 @@
+"""The outcome of a check."""
+
+import shlex
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+
+class Severity(StrEnum):
+    OK = auto()
+    NOTE = auto()
+    """Something could not be checked."""
+    WARNING = auto()
+    """The stream can flow, but may suffer."""
+    FAULT = auto()
+
+
+class Finding(NamedTuple):
+    check: str
+    severity: Severity
+    message: str
+    command: str | None = None
+    """A shell command that mends it, or failing that shows more."""
+    setting: tuple[str, str] | None = None
+    """A setting of this stream and the value that mends it."""
+
+
+def sudo(*words: object) -> str:
+    return shlex.join(["sudo", *map(str, words)])

@@ -1,0 +1,63 @@
+"""A receiving stream's warning that nothing is arriving."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from harqd.daemon.io.interfaces import Interface
+from harqd.daemon.io.sockets import Place
+from harqd.daemon.telemetry.logs import Logger
+from harqd.settings.streams import RecvSettings
+
+if TYPE_CHECKING:
+    from harqd.daemon.diagnosis.arrival import DiscardWatch
+    from harqd.daemon.diagnosis.findings import Finding
+
+SILENCE = 5.0
+_WATCH_AFTER = 2.0
+"""Longer than any pause of a sender, so that a stream which flows never loads the checks."""
+_SHORTEST_WATCH = 2.0
+
+
+class SilenceWarning:
+    """It goes on looking while the silence lasts, as the sender may start after the receiver."""
+
+    def __init__(self, settings: RecvSettings, dropped: Sequence[int], log: Logger) -> None:
+        self._sender = str(settings.source) if settings.source else None
+        self._dropped = dropped
+        self._log = log
+        self._watch: DiscardWatch | None = None
+        self._look_at = 0.0
+        self._told: set[str | None] = set()
+
+    def forget(self) -> None:
+        self._watch, self._told = None, set()
+
+    def review(self, silence: float, place: Place, interface: Interface | None) -> None:
+        """Call it about once a second, with the seconds since a sender was last heard."""
+        if silence < _WATCH_AFTER:
+            if self._told:
+                self._log.info("packets are arriving")
+            self.forget()
+            return
+        if self._watch and silence < self._look_at:
+            return
+        from harqd.daemon.diagnosis.arrival import DiscardWatch
+
+        if self._watch:
+            self._tell(
+                self._watch.likeliest_cause(place, interface, self._sender), place, interface
+            )
+        self._watch = DiscardWatch(self._dropped)
+        self._look_at = max(silence + (SILENCE if self._told else _SHORTEST_WATCH), SILENCE)
+
+    def _tell(self, cause: "Finding | None", place: Place, interface: Interface | None) -> None:
+        reason = cause.check if cause else None
+        if reason in self._told or (self._told and not cause):
+            return
+        self._told.add(reason)
+        values = {"address": str(place), "interface": interface.name if interface else "any"}
+        if cause:
+            values |= {"reason": cause.check, "cause": cause.message}
+        advice = cause.command if cause else None
+        values |= {"run": advice} if advice else {"check": "run harqd doctor with these settings"}
+        self._log.warning("nothing is arriving", **values)
