@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "core/util.h"
+#include "fec/kernels/gf.h"
 #include "sim/internal.h"
 
 enum {
@@ -9,6 +10,8 @@ enum {
     READ_BATCH = 32,  // datagrams taken from a socket before Python may run
     NOBODY = -1,
 };
+
+static _Thread_local hq_gf_work coded;
 
 hq_lan *hq_lan_new(size_t receivers, uint64_t seed) {
     size_t count = HQ_LAN_SENDERS + receivers;
@@ -94,6 +97,8 @@ void hq_lan_stall(hq_lan *lan, size_t index, double duration) {
 // Charges the host for `time`, and for the coding that was done since the last charge.
 static void charge(hq_lan *lan, size_t index, double time) {
     hq_lan_host *h = &lan->hosts[index].settings;
+    time += (double)coded.multiplied * h->cpu.multiply_time + (double)coded.xored * h->cpu.xor_time;
+    coded = (hq_gf_work){0};
     if (!time) return;
     hq_lan_stall(lan, index, time);
     h->busy_time += lan->state.counting ? time : 0;
@@ -197,6 +202,7 @@ static bool serve_receiver(hq_lan *lan, size_t index) {
 static bool serve(hq_lan *lan, size_t index) {
     hq_host *h = &lan->hosts[index];
     if (waits_while_busy(lan, index)) return false;
+    hq_gf_meter(h->settings.cpu.multiply_time || h->settings.cpu.xor_time ? &coded : NULL);
     while (h->outbox.count) hq_network_send(lan, hq_flight_pop(&h->outbox));
     read_socket(lan, index);
     charge(lan, index, 0);
@@ -231,6 +237,7 @@ int hq_lan_run(hq_lan *lan, hq_time until) {
     while (host == NOBODY || !serve(lan, (size_t)host)) {
         if (!lan->agenda.count || lan->agenda.heap[0].at > until) {
             lan->state.now = hq_max(lan->state.now, until);
+            hq_gf_meter(NULL);
             return lan->with_python = NOBODY;
         }
         host = happen(lan, hq_agenda_take(&lan->agenda));

@@ -63,6 +63,22 @@ def test_a_slow_host_is_busy_for_each_wake_up():
     assert outcome.sender_load > 0 == outcome.receiver_load
 
 
+def test_coding_takes_time_at_both_ends():
+    def loads(code, cpu):
+        send = SendSettings(deadline=0.1, code=code)
+        given = {"rate": 1e6, "loss": 0.1, "rtt": 0.01, "receivers": 1, "seconds": 3}
+        outcome = simulate(
+            Scenario(
+                send=send, profile=FAST_CPU, size=SIZE, sender_cpu=cpu, receiver_cpu=cpu, **given
+            )
+        )
+        return outcome.sender_load, outcome.receiver_load
+
+    assert min(loads("mds", Cpu(multiply_time=10e-6))) > 0
+    assert max(loads("polar", Cpu(multiply_time=10e-6))) == 0
+    assert min(loads("polar", Cpu(xor_time=10e-6))) > 0
+
+
 @pytest.fixture
 def world():
     world = World(2, 1, FAST_CPU)
