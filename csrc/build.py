@@ -18,6 +18,7 @@ HEADERS = [
     "fec/bench.h",
     "pump/port.h",
     "pump/pump.h",
+    "pump/spool.h",
     "sim/lan.h",
 ]
 
@@ -38,7 +39,7 @@ GLUE = """
     })
 #define hq_send_pump_run(pump) WITHOUT_GIL(hq_send_pump_run(pump))
 #define hq_recv_pump_run(pump) WITHOUT_GIL(hq_recv_pump_run(pump))
-#define hq_spool(from, to) WITHOUT_GIL(hq_spool(from, to))
+#define hq_spool_run(spool) WITHOUT_GIL(hq_spool_run(spool))
 """
 
 

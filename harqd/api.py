@@ -73,7 +73,7 @@ def _shortfall(stream: SendStream | RecvStream) -> str:
         return str(stream.receiver.failure)
     if stream.sender and stream.sender.feedback.abandoned:
         return f"gave up on {', '.join(stream.sender.feedback.abandoned.values())}"
-    return "it was interrupted"
+    return stream.shortfall
 
 
 class Sender:

@@ -1,6 +1,7 @@
 #include "pump/input.h"
 
 #include <errno.h>
+#include <string.h>
 #include <unistd.h>
 
 enum { READ_AHEAD = 128 }; // sources, for an input that can wait
@@ -16,8 +17,13 @@ bool hq_input_open(hq_input *input, hq_port *port, hq_tx *tx) {
 
 void hq_input_close(hq_input *input) { hq_inbox_close(&input->inbox); }
 
+static size_t byte_piece(const hq_input *input) {
+    size_t piece = input->config->max_piece;
+    return input->config->live && piece > HQ_PIPE_PIECE ? HQ_PIPE_PIECE : piece;
+}
+
 static size_t pieces_of_longest(const hq_input *input) {
-    return HQ_READ_BYTES / input->config->max_piece + 1;
+    return HQ_READ_BYTES / byte_piece(input) + 1;
 }
 
 // UDP is always read, so that what cannot be carried is dropped here and counted.
@@ -30,18 +36,40 @@ bool hq_input_is_wanted(const hq_input *input) {
     return hq_tx_room(input->tx) >= 2 * pieces_of_longest(input);
 }
 
+static void offer_evenly(hq_input *input, size_t at, size_t end, size_t step) {
+    hq_time now = hq_clock();
+    for (; at < end; at += step)
+        hq_tx_offer(input->tx, input->bytes + at, end - at < step ? end - at : step, now);
+}
+
+static void offer_whole_units(hq_input *input, size_t length, size_t piece) {
+    hq_cuts cuts =
+        hq_cutter_plan(&input->cutter, (hq_slice){input->bytes, length}, input->port->unit, piece);
+    offer_evenly(input, 0, cuts.lead, cuts.lead);
+    offer_evenly(input, cuts.lead, cuts.end, cuts.step);
+    input->held = length - cuts.end;
+    memmove(input->bytes, input->bytes + cuts.end, input->held);
+}
+
 static void read_bytes(hq_input *input) {
     hq_port *port = input->port;
-    size_t piece = input->config->max_piece;
-    if (input->config->live && piece > HQ_PIPE_PIECE) piece = HQ_PIPE_PIECE;
-    size_t pieces = input->config->live && port->waits ? 1 : HQ_READ_BYTES / piece;
-    ssize_t length = read(port->fd, input->bytes, pieces * piece);
+    bool live = input->config->live;
+    size_t piece = byte_piece(input), wanted = HQ_READ_BYTES - HQ_READ_BYTES % piece;
+    if (live) wanted = port->waits ? piece - input->held % piece : HQ_READ_BYTES;
+    if (wanted > HQ_READ_BYTES - input->held) wanted = HQ_READ_BYTES - input->held;
+    ssize_t length = read(port->fd, input->bytes + input->held, wanted);
     if (length < 0 && (errno == EAGAIN || errno == EINTR)) return;
     if (length < 0) port->error = errno;
     port->finished = length <= 0;
-    hq_time now = hq_clock();
-    for (ssize_t at = 0; at < length; at += (ssize_t)piece)
-        hq_tx_offer(input->tx, input->bytes + at, (size_t)hq_min(length - at, (int64_t)piece), now);
+    if (port->finished) {
+        offer_evenly(input, 0, input->held, input->held);
+        input->held = 0;
+        input->cutter = (hq_cutter){0};
+    } else if (live) {
+        offer_whole_units(input, input->held + (size_t)length, piece);
+    } else {
+        offer_evenly(input, 0, (size_t)length, piece);
+    }
 }
 
 static void read_datagrams(hq_input *input) {

@@ -4,6 +4,7 @@
 
 #include "pump/port.h"
 #include "pump/socket/inbox.h"
+#include "tx/cutter.h"
 #include "tx/tx.h"
 
 enum { HQ_READ_BYTES = 1 << 16 };
@@ -15,6 +16,8 @@ typedef struct {
     hq_tx_state *state;
     bool more; // the last read may have left datagrams behind
     hq_inbox inbox;
+    hq_cutter cutter;
+    size_t held; // the part of a unit with which `bytes` begins
     uint8_t bytes[HQ_READ_BYTES];
 } hq_input;
 

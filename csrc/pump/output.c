@@ -63,7 +63,7 @@ typedef struct {
     size_t datagrams, bytes; // those that are dealt with, and how much of the next one is out
 } progress;
 
-static progress write_bytes(hq_output *output, const hq_outbox *box) {
+static progress write_bytes(hq_output *output, hq_outbox *box) {
     ssize_t written = writev(output->port->fd, box->parts, (int)box->part_count);
     if (written < 0)
         return (progress){errno == EAGAIN || errno == EINTR ? 0 : fail(output, box->count), 0};
@@ -88,9 +88,10 @@ static progress write_datagrams(hq_output *output, hq_outbox *box) {
 }
 
 static progress write_now(hq_output *output, hq_outbox *box) {
-    if (!output->port->finished)
-        return (output->port->kind == HQ_PORT_BYTES ? write_bytes(output, box)
-                                                    : write_datagrams(output, box));
+    const hq_port *port = output->port;
+    if (port->fd < 0 && port->waits) return (progress){0, 0};
+    if (port->fd >= 0 && !port->finished)
+        return (port->kind == HQ_PORT_BYTES ? write_bytes : write_datagrams)(output, box);
     output->dropped[HQ_DROP_OUTPUT_FAILED] += box->count;
     return (progress){box->count, 0};
 }

@@ -19,13 +19,11 @@ typedef struct {
     int error;          // the last errno; Python clears it
     bool finished;      // an input has ended, or an output has failed for good
     size_t backlog;     // bytes that an output has not taken yet
-    bool waits;         // an input is read only as fast as it is sent
+    // An input is read only as fast as it is sent; an output with no descriptor keeps its data.
+    bool waits;
+    size_t unit; // at whose multiples a live input of bytes is cut; see tx/cutter.h
 } hq_port;
 
 hq_time hq_clock(void);
-
-// Copies until `from` ends, for an output that cannot be written without blocking.
-// Returns 0 or an errno.
-int hq_spool(int from, int to);
 
 #endif

@@ -52,28 +52,3 @@ bool hq_wait(struct pollfd *fds, size_t count, hq_time timeout) {
     return ppoll(fds, count, &limit, NULL) > 0 && fds[0].revents &&
            !eventfd_read(fds[0].fd, &rings);
 }
-
-static int write_all(int fd, const uint8_t *bytes, size_t length) {
-    while (length) {
-        ssize_t written = write(fd, bytes, length);
-        if (written >= 0) {
-            bytes += written;
-            length -= (size_t)written;
-        } else if (errno == EAGAIN) {
-            poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);
-        } else if (errno != EINTR) {
-            return errno;
-        }
-    }
-    return 0;
-}
-
-int hq_spool(int from, int to) {
-    uint8_t bytes[1 << 16];
-    for (;;) {
-        ssize_t length = read(from, bytes, sizeof bytes);
-        if (!length) return 0;
-        int error = length < 0 ? errno : write_all(to, bytes, (size_t)length);
-        if (error && error != EINTR) return error;
-    }
-}

@@ -9,6 +9,7 @@ from harqd.daemon.process import favour_streams, flush_logs
 from harqd.daemon.stream.base import Stream
 from harqd.daemon.stream.snapshot import State, StreamSnapshot
 from harqd.daemon.telemetry.exporter import Exporter
+from harqd.daemon.telemetry.logs import get_logger
 from harqd.daemon.telemetry.progress import show_progress
 from harqd.errors import HarqdError
 from harqd.settings.streams import Address, RecvSettings, SendSettings
@@ -27,6 +28,8 @@ def make_stream(settings: SendSettings | RecvSettings) -> Stream:
 
 def run_single(settings: SendSettings | RecvSettings, metrics: Address | None) -> int:
     """Returns the exit status."""
+    for doubt in settings.doubts:
+        get_logger().warning(doubt)
     outcome = trio.run(_main, settings, metrics)
     if isinstance(outcome, HarqdError):
         raise outcome

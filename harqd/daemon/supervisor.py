@@ -29,12 +29,11 @@ def _is_transfer(stream: SendStream | RecvStream) -> bool:
 
 
 def _can_start_over(stream: SendStream | RecvStream) -> bool:
-    """Not if it would send a file twice or write over one, nor on stdin or stdout."""
-    if isinstance(stream, SendStream):
-        endpoints: tuple[Endpoint, ...] = (stream.settings.input,)
-    else:
-        endpoints = stream.settings.output
-    return not (_is_transfer(stream) or "-" in endpoints or any(map(_is_file, endpoints)))
+    """Not if it would send a file twice, nor on stdin or stdout."""
+    if isinstance(stream, RecvStream):
+        return not (_is_transfer(stream) or "-" in stream.settings.output)
+    source = stream.settings.input
+    return not (_is_transfer(stream) or source == "-" or _is_file(source))
 
 
 class Supervisor:
@@ -62,6 +61,8 @@ class Supervisor:
 
     async def run(self) -> None:
         pause = FIRST_RETRY
+        for doubt in self.spec.settings.doubts:
+            self._log.warning(doubt)
         with self._running:
             while True:
                 began = trio.current_time()

@@ -406,6 +406,7 @@ class hq_port:
     finished: bool
     backlog: int
     waits: bool
+    unit: int
 
 hq_port_fields = TypedDict("hq_port_fields", {
     "fd": int,
@@ -415,6 +416,7 @@ hq_port_fields = TypedDict("hq_port_fields", {
     "finished": bool,
     "backlog": int,
     "waits": bool,
+    "unit": int,
 }, total=False)
 
 class hq_recv_ports:
@@ -607,6 +609,21 @@ class hq_slice:
 hq_slice_fields = TypedDict("hq_slice_fields", {
     "bytes": Array[int],
     "length": int,
+}, total=False)
+
+class hq_spool:
+    source: int
+    target: int
+    at: int
+    held: int
+    bytes: _Compound[Array[int], Sequence[int]]
+
+hq_spool_fields = TypedDict("hq_spool_fields", {
+    "source": int,
+    "target": int,
+    "at": int,
+    "held": int,
+    "bytes": Sequence[int],
 }, total=False)
 
 class hq_tally:
@@ -884,6 +901,10 @@ class _FFI:
     @overload
     def new(self, ctype: Literal["hq_slice[]"], initial: int | Sequence[hq_slice_fields] = ..., /) -> Array[hq_slice]: ...
     @overload
+    def new(self, ctype: Literal["hq_spool *"], initial: hq_spool_fields = ..., /) -> hq_spool: ...
+    @overload
+    def new(self, ctype: Literal["hq_spool[]"], initial: int | Sequence[hq_spool_fields] = ..., /) -> Array[hq_spool]: ...
+    @overload
     def new(self, ctype: Literal["hq_tally *"], initial: hq_tally_fields = ..., /) -> hq_tally: ...
     @overload
     def new(self, ctype: Literal["hq_tally[]"], initial: int | Sequence[hq_tally_fields] = ..., /) -> Array[hq_tally]: ...
@@ -1002,6 +1023,7 @@ class _Lib:
     HQ_SOURCE_ENDS_BLOCK: Final[int]
     HQ_SOURCE_FLAGS: Final[int]
     HQ_SOURCE_PIECE_FLAGS: Final[int]
+    HQ_SPOOL_BYTES: Final[int]
     HQ_SYMBOL_PAYLOAD: Final[int]
     HQ_SYMBOL_STAMP: Final[int]
     HQ_TIMED: Final[int]
@@ -1069,7 +1091,7 @@ class _Lib:
     def hq_send_pump_new(self, _0: hq_tx, /) -> hq_send_pump: ...
     def hq_send_pump_ports(self, _0: hq_send_pump, /) -> hq_send_ports: ...
     def hq_send_pump_run(self, _0: hq_send_pump, /) -> int: ...
-    def hq_spool(self, _0: int, _1: int, /) -> int: ...
+    def hq_spool_run(self, _0: hq_spool | Array[hq_spool], /) -> int: ...
     def hq_tx_add_inline_repair(self, _0: hq_tx, _1: int, _2: hq_row | Array[hq_row], /) -> int: ...
     def hq_tx_announce(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, /) -> None: ...
     def hq_tx_attention(self, _0: hq_tx, /) -> int: ...

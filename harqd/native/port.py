@@ -1,9 +1,16 @@
 """An input or an output, as the pumps see it; `csrc/pump/port.h` has the contract."""
 
 from enum import IntEnum
-from typing import Protocol
+from typing import TYPE_CHECKING
 
-from harqd.native.core import lib
+from harqd.native.core import ffi, lib
+
+if TYPE_CHECKING:
+    from harqd.native._core import hq_port as Port
+else:
+    Port = object
+
+__all__ = ["Port", "PortKind", "Spool"]
 
 
 class PortKind(IntEnum):
@@ -12,16 +19,11 @@ class PortKind(IntEnum):
     MESSAGES = lib.HQ_PORT_MESSAGES
 
 
-class Port(Protocol):
-    fd: int
-    kind: int
-    address: object
-    error: int
-    finished: bool
-    backlog: int
-    waits: bool
+class Spool:
+    """`csrc/pump/spool.h` has the contract."""
 
+    def __init__(self, source: int, destination: int) -> None:
+        self._pointer = ffi.new("hq_spool *", {"source": source, "target": destination})
 
-def spool(source: int, destination: int) -> int:
-    """Blocks until `source` ends. Returns 0 or an errno."""
-    return int(lib.hq_spool(source, destination))
+    def run(self) -> int:
+        return lib.hq_spool_run(self._pointer)

@@ -1,10 +1,15 @@
-"""Reads inputs and outputs, with URLs as people paste them from ffmpeg, VLC and SRT's tools."""
+"""Inputs and outputs as people spell them, and when two spellings name one port or file.
 
+URLs may be pasted from ffmpeg, VLC and SRT's tools.
+"""
+
+import os
 import re
+from pathlib import Path
 
 from harqd.errors import SettingsError
 from harqd.settings import units
-from harqd.settings.streams import Endpoint, UdpEndpoint
+from harqd.settings.streams import Address, Endpoint, UdpEndpoint
 from harqd.settings.wording import did_you_mean, quoted
 
 _SCHEME = "udp://"
@@ -96,3 +101,28 @@ def doubt_about(text: str) -> str | None:
         f"{quoted(text)} is taken as a file's name; did you mean {quoted(meant)}? "
         "If it is a file, put ./ before it"
     )
+
+
+def same_port(one: object, other: object) -> bool:
+    """Whether both are addresses that two sockets could not bind at once."""
+    if not (isinstance(one, Address) and isinstance(other, Address)) or one.port != other.port:
+        return False
+    hosts = {"127.0.0.1" if host == "localhost" else host for host in (one.host, other.host)}
+    ipv4_only = not any(":" in host for host in hosts)
+    return len(hosts) == 1 or "::" in hosts or ("0.0.0.0" in hosts and ipv4_only)
+
+
+def same_destination(one: UdpEndpoint, other: object) -> bool:
+    """Whether one listener would get what is sent to both."""
+    return (
+        isinstance(other, UdpEndpoint)
+        and one.interface == other.interface
+        and same_port(one.address, other.address)
+    )
+
+
+def same_file(one: object, other: object) -> bool:
+    """Whether both are paths to one file that keeps what is written to it."""
+    if not (isinstance(one, Path) and isinstance(other, Path)):
+        return False
+    return os.path.realpath(one) == os.path.realpath(other) != os.devnull

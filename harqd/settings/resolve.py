@@ -12,10 +12,16 @@ from typing import Any
 
 from harqd.errors import SettingsError
 from harqd.settings.definitions import LIVE_DEADLINE, RECV, SEND, SYMBOL_CODES, TRANSFER_RATE
-from harqd.settings.endpoints import doubt_about, is_udp_url, parse_udp_url
+from harqd.settings.endpoints import (
+    doubt_about,
+    is_udp_url,
+    parse_udp_url,
+    same_destination,
+    same_file,
+    same_port,
+)
 from harqd.settings.kinds import PROFILE_NAMES
 from harqd.settings.labels import label_for
-from harqd.settings.places import same_destination, same_file, same_port
 from harqd.settings.setting import Setting, find_setting, read_values
 from harqd.settings.streams import Address, Endpoint, RecvSettings, SendSettings, UdpEndpoint
 from harqd.settings.units import ip_literal, parse_duration, parse_rate

@@ -3,6 +3,7 @@ import os
 import signal
 import socket
 import threading
+from contextlib import suppress
 
 import pytest
 
@@ -117,16 +118,40 @@ def test_a_stream_that_fails_is_tried_again_and_spares_the_others(rig):
 
 
 def test_a_live_stream_that_breaks_starts_over(rig):
-    route, pipe = rig.route(), rig.folder / "pipe"
-    os.mkfifo(pipe)
-    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
-    service = rig.service({"out": route.send, "in": route.recv | {"output": pipe}})
-    os.close(reader)
-    until(lambda: route.offer(1) or "Broken pipe" in service.process.log, "the output to break")
+    route = rig.route()
+    streams = {"out": route.send, "in": route.recv | {"output": rig.folder / "out"}}
+    service = rig.service(streams, command=("prlimit", "--fsize=10000", *HARQD))
+    until(lambda: route.offer(20) or "retry_in" in service.process.log, "the output to break")
     service.process.logs("[in] listening", times=2)
-    with open(pipe, "rb", buffering=0) as output:
-        os.set_blocking(output.fileno(), False)
-        until(lambda: route.offer(1) or output.read(), "data for the new reader")
+
+
+def test_a_recording_survives_a_reload_and_a_crash(rig):
+    route, recording = rig.route(), rig.folder / "recording.ts"
+    rig.end(route.send)
+    recorder = route.recv | {"output": recording}
+
+    def record():
+        first = len(route.sent)
+
+        def grown():
+            route.offer(1)
+            with suppress(FileNotFoundError):
+                return next(filter(recording.read_bytes().count, route.sent[first:]), None)
+
+        return until(grown, "the recording to grow")
+
+    service = rig.service({"in": recorder})
+    marks = [record()]
+    service.write({"in": recorder | {"dscp": "EF"}})
+    service.reload()
+    marks.append(record())
+    service.process.signal(signal.SIGKILL)
+    service.process.wait()
+    service = rig.service({"in": recorder})
+    record()
+    service.process.logs(f"kept_as={rig.folder}/recording.2.ts")
+    for number, mark in enumerate(marks, 1):
+        assert mark in (rig.folder / f"recording.{number}.ts").read_bytes()
 
 
 def transfer(folder):

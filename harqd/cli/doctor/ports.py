@@ -10,7 +10,7 @@ from typing import NamedTuple
 from harqd.daemon.diagnosis import kernel
 from harqd.daemon.diagnosis.findings import Finding, Severity, sudo
 from harqd.daemon.io.sockets import Place
-from harqd.settings.places import same_port
+from harqd.settings.endpoints import same_port
 from harqd.settings.streams import Address
 
 _STREAM_COMMANDS = {"send", "recv", "run"}

@@ -1,57 +1,114 @@
-"""Opens what a sender reads from."""
+"""What a sender reads from."""
 
 import os
-import socket
 import stat
 import sys
-from typing import NamedTuple
+from pathlib import Path
 
-from harqd.daemon.io import interfaces, sockets
+from harqd.daemon.io.pipes import is_named_pipe
+from harqd.daemon.io.udp import InputSocket
+from harqd.daemon.telemetry.logs import Logger
 from harqd.errors import Failure
 from harqd.native.port import PortKind
-from harqd.settings.streams import Address, Endpoint, UdpEndpoint
+from harqd.settings.streams import SendSettings, UdpEndpoint
+
+_WITHOUT_WAITING = os.O_RDONLY | os.O_NONBLOCK
+"""Otherwise opening a named pipe would wait for its writer."""
 
 
-class Input(NamedTuple):
-    name: str
-    fd: int
-    """The caller closes it."""
-    kind: PortKind
+class Input:
+    """It owns its descriptor, which is -1 while there is nothing to read from."""
+
     size: int | None = None
-    """What is left of it, if it is a regular file."""
+    """What there is to read, if it is a regular file."""
+    overflowed = 0
+    """Datagrams that were dropped before they could be read. It is known once this is closed."""
+
+    def __init__(self, name: str, fd: int, kind: PortKind = PortKind.BYTES) -> None:
+        self.name, self.fd, self.kind = name, fd, kind
+
+    def follow_network(self) -> None:
+        """Call it when an interface, an address or a route may have changed."""
+
+    def reopen(self) -> bool:
+        """Call it at the end of the input. Returns whether more may come."""
+        return False
+
+    def has_changed(self) -> bool:
+        """Whether what was read may be parts of different versions."""
+        return False
+
+    def close(self) -> None:
+        os.close(self.fd)
 
 
-def open_input(endpoint: Endpoint) -> Input:
+class _File(Input):
+    def __init__(self, name: str, fd: int) -> None:
+        super().__init__(name, fd)
+        self._version = self._read_version()
+        self.size = self._version[0] - os.lseek(fd, 0, os.SEEK_CUR)
+
+    def _read_version(self) -> tuple[int, int]:
+        status = os.fstat(self.fd)
+        return status.st_size, status.st_mtime_ns
+
+    def has_changed(self) -> bool:
+        return self._read_version() != self._version
+
+
+class _KeptPipe(Input):
+    def __init__(self, name: str, fd: int, path: Path, log: Logger) -> None:
+        super().__init__(name, fd)
+        self._path, self._log = path, log
+
+    def reopen(self) -> bool:
+        """The old descriptor is closed last, so that no writer finds the pipe without a reader."""
+        self.fd, ended = _open(self.name, self._path), self.fd
+        os.close(ended)
+        self._log.info("the pipe's writer has gone; waiting for the next", input=self.name)
+        return True
+
+
+class _Udp(Input):
+    def __init__(self, endpoint: UdpEndpoint, log: Logger) -> None:
+        self._socket = InputSocket(endpoint, log)
+        super().__init__(str(endpoint), self._socket.fd, PortKind.UDP)
+
+    def follow_network(self) -> None:
+        self._socket.refresh()
+        self.fd = self._socket.fd
+
+    def close(self) -> None:
+        self._socket.close()
+        self.overflowed = self._socket.overflowed
+
+
+def open_input(settings: SendSettings, log: Logger) -> Input:
+    endpoint = settings.input
     if isinstance(endpoint, UdpEndpoint):
-        return Input(str(endpoint), _listen(endpoint.address).detach(), PortKind.UDP)
-    name = "standard input" if endpoint == "-" else str(endpoint)
-    if endpoint == "-" and not sys.__stdin__:  # descriptor 0 is then one of our own
-        raise Failure(f"cannot read {name}: it is closed")
-    try:
-        # Without O_NONBLOCK, opening a named pipe would wait for its writer.
-        fd = os.dup(0) if endpoint == "-" else os.open(endpoint, os.O_RDONLY | os.O_NONBLOCK)
-    except OSError as error:
-        raise Failure(f"cannot read {name}: {error.strerror}") from None
-    status = os.fstat(fd)
-    if stat.S_ISDIR(status.st_mode):
+        name, path = str(endpoint), None
+    elif endpoint == "-":
+        name, path = "standard input", Path("/proc/self/fd/0")
+        if not sys.__stdin__:  # descriptor 0 is then one of our own
+            raise Failure(f"cannot read {name}: it is closed")
+    else:
+        name, path = str(endpoint), endpoint
+    if settings.keep_open:
+        if not path or not is_named_pipe(path):
+            raise Failure(f"cannot keep {name} open: it is not a named pipe; mkfifo makes one")
+        return _KeptPipe(name, _open(name, path), path, log)
+    if isinstance(endpoint, UdpEndpoint):
+        return _Udp(endpoint, log)
+    fd = os.dup(0) if endpoint == "-" else _open(name, endpoint)
+    mode = os.fstat(fd).st_mode
+    if stat.S_ISDIR(mode):
         os.close(fd)
         raise Failure(f"cannot read {name}: it is a directory")
-    if not stat.S_ISREG(status.st_mode):
-        return Input(name, fd, PortKind.BYTES)
-    return Input(name, fd, PortKind.BYTES, status.st_size - os.lseek(fd, 0, os.SEEK_CUR))
+    return _File(name, fd) if stat.S_ISREG(mode) else Input(name, fd)
 
 
-def _listen(address: Address) -> socket.socket:
-    place = sockets.resolve(address)
-    sock = sockets.open_socket(place.family)
+def _open(name: str, path: Path) -> int:
     try:
-        if place.is_multicast:
-            interface = interfaces.choose(None, place.host)
-            if not interface or not sockets.join(sock, place, interface):
-                raise Failure(f"cannot join {place} for input: there is no route to it")
-        elif not sockets.bind(sock, place):
-            raise Failure(f"cannot listen on {place}: this host does not have that address")
-    except Failure:
-        sock.close()
-        raise
-    return sock
+        return os.open(path, _WITHOUT_WAITING)
+    except OSError as error:
+        raise Failure(f"cannot read {name}: {error.strerror}") from None

@@ -7,13 +7,13 @@ import socket
 from harqd.daemon.diagnosis.silence import SilenceWarning
 from harqd.daemon.io import sockets
 from harqd.daemon.io.links import RecvLink
-from harqd.daemon.io.outputs import Output, open_output
+from harqd.daemon.io.outputs.group import Outputs
 from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_seed
 from harqd.daemon.telemetry.drops import DropLogger
 from harqd.daemon.telemetry.logs import Logger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import MICROSECOND, Drop, to_alarm
-from harqd.native.port import Port, PortKind
+from harqd.native.port import PortKind
 from harqd.native.pump import RecvPump, clock
 from harqd.protocol.receiver.receiver import Phase, Receiver
 from harqd.schedule.model.costs import measure_profile
@@ -21,6 +21,7 @@ from harqd.settings.streams import RecvSettings
 from harqd.settings.units import format_bytes, format_duration, format_share
 
 _FINISHING_POLL = 0.01
+_READER_POLL = 0.1
 _LAST_FLUSH = 1.0
 """Seconds that a stream which is not a whole transfer waits for its outputs as it ends."""
 
@@ -51,30 +52,22 @@ class RecvStream(Stream):
             multiply_time=measure_profile().multiply_time,
             aead=self._aead,
         )
-        self._messages = messages
         self._ends_with_input = ends_with_input
         self._pump = RecvPump(self.receiver.rx)
-        self._outputs: list[tuple[Output, Port]] = []
+        self._outputs = Outputs([messages] if messages else settings.output, self._pump, self.log)
+        self._followed: object = None
         self._drop_logger = DropLogger(self.receiver.rx.state.dropped, self.log)
         self._silence = SilenceWarning(settings, self.receiver.rx.state.dropped, self.log)
-        self._gone_live = False
         self._listening_since = self.began
 
     def _open(self) -> None:
         self._link = RecvLink(self.settings, self.log)
         self._resources.callback(self._link.close)
-        if self._messages:
-            self._add(Output("the program", os.dup(self._messages.fileno()), PortKind.MESSAGES))
-        else:
-            for endpoint in self.settings.output:
-                self._add(open_output(endpoint))
+        self._resources.callback(self._outputs.close)
+        self._outputs.open()
+        self._ends_with_input &= all(output.kind is not PortKind.UDP for output in self._outputs)
         self._pump.ports.wake = self._wake
         self._refresh_link()
-
-    def _add(self, output: Output) -> None:
-        self._resources.callback(output.close)
-        self._outputs.append((output, self._pump.add_output(output.fd, output.kind, output.peer)))
-        self._ends_with_input &= output.kind is not PortKind.UDP
 
     def _refresh_link(self) -> None:
         if not self._link.refresh():
@@ -101,10 +94,11 @@ class RecvStream(Stream):
         if receiver.failure:
             self.exit_status = EXIT_INCOMPLETE
             self.log.error("the transfer is incomplete", cause=receiver.failure)
+        else:
+            self._check_recordings()
 
     def _receive(self) -> None:
         receiver, housekeeping_at = self.receiver, 0.0
-        ports = [port for _, port in self._outputs]
         while receiver.phase is not Phase.FINISHED and not self._stopping:
             now = self.alive_at = self._pump.run()
             receiver.advance(now)
@@ -112,8 +106,11 @@ class RecvStream(Stream):
                 self._send_reports()
             if receiver.events:
                 self._log_events(receiver.events)
-            if not self._gone_live and receiver.sender:
-                receiver.outputs_pending = any(port.backlog for port in ports)
+            if receiver.sender is not self._followed:
+                self._prepare_outputs()
+            if self._outputs.follow_readers():
+                self._wake_by(now + _READER_POLL)
+            if not receiver.live:
                 self._watch_transfer(now)
             elif receiver.rx.state.ended and self._ends_with_input and receiver.input_ended:
                 return
@@ -121,9 +118,9 @@ class RecvStream(Stream):
                 self._refresh_link()
                 housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
                 self._drop_logger.review()
-                self._check_outputs()
+                self._outputs.follow_network()
+                self._outputs.check()
                 self._check_silence(now)
-                self._gone_live &= receiver.live
 
     def _send_reports(self) -> None:
         for report, peer in self.receiver.outbox:
@@ -131,43 +128,51 @@ class RecvStream(Stream):
                 self.log.warning("cannot send reports", reason=os.strerror(error), to=str(peer))
         self.receiver.outbox.clear()
 
+    def _wake_by(self, moment: float) -> None:
+        policy = self.receiver.rx.policy
+        policy.alarm = min(policy.alarm, to_alarm(moment))
+
+    def _prepare_outputs(self) -> None:
+        """For a new sender. A transfer is never added to what a live stream has written."""
+        receiver = self.receiver
+        self._followed = receiver.sender
+        if not receiver.live and receiver.rx.state.delivered:
+            if not all(output.can_start_over for output in self._outputs):
+                raise Failure("a transfer began, but the outputs already hold a live stream")
+            self._flush(clock() + _LAST_FLUSH)
+            self._outputs.open(holds_recording=True)
+        self._outputs.expect(live=receiver.live)
+
     def _watch_transfer(self, now: float) -> None:
         receiver = self.receiver
-        if receiver.live:
-            self._gone_live = True
-            for output, _ in self._outputs:
-                output.go_live()
-            return
-        stored = receiver.phase is Phase.DELIVERED and self._finish(whole=not receiver.failure)
-        self._check_outputs()
+        receiver.outputs_pending = self._outputs.pending
+        delivered = receiver.phase is Phase.DELIVERED
+        stored = delivered and self._outputs.finish(whole=not receiver.failure)
+        self._outputs.check()
         if stored:
             receiver.confirm(now)
             self._send_reports()
-        elif receiver.phase is Phase.DELIVERED:
-            receiver.rx.policy.alarm = to_alarm(now + _FINISHING_POLL)
-
-    def _finish(self, *, whole: bool) -> bool:
-        done = [not port.backlog and output.finish(whole=whole) for output, port in self._outputs]
-        return all(done)
+        elif delivered:
+            self._wake_by(now + _FINISHING_POLL)
 
     def _flush(self, until: float) -> None:
-        """Hands on what has been delivered, and takes in nothing more."""
+        """Hands on what has been delivered, and takes in nothing meanwhile."""
         self._pump.ports.draining = True
-        while not self._finish(whole=False) and clock() < until and not self._aborting:
+        self._outputs.wind_down()
+        while not self._outputs.finish(whole=False) and clock() < until and not self._aborting:
             until = min(until, clock() + _LAST_FLUSH) if self._stopping else until
             self.receiver.rx.policy.alarm = to_alarm(clock() + _FINISHING_POLL)
             self.alive_at = self._pump.run()
+        self._pump.ports.draining = False
 
-    def _check_outputs(self) -> None:
-        for output, port in self._outputs:
-            if not (error := output.error or port.error):
-                continue
-            cause = os.strerror(error)
-            none_left = all(port.finished for _, port in self._outputs)
-            if none_left or not self.receiver.live:
-                raise Failure(f"cannot write {output.name}: {cause}")
-            self.log.warning("cannot write an output", output=output.name, reason=cause)
-            output.error = port.error = 0
+    def _check_recordings(self) -> None:
+        """One that was cut short fails the stream, unless that was stopped while others flowed."""
+        failed = [output for output in self._outputs if output.fatal_error]
+        for output in failed:
+            cause = os.strerror(output.fatal_error)
+            self.log.error("an output is incomplete", output=output.name, reason=cause)
+        if failed and not (self._stopping and len(failed) < len(self.settings.output)):
+            raise Failure(f"cannot write {output.name}: {cause}")
 
     def _check_silence(self, now: float) -> None:
         link = self._link
@@ -178,7 +183,7 @@ class RecvStream(Stream):
         self._silence.review(now - heard_at, link.place, link.interface)
 
     def progress(self) -> tuple[int, int | None] | None:
-        if self.receiver.live or any(output.is_terminal for output, _ in self._outputs):
+        if self.receiver.live or any(output.is_terminal for output in self._outputs):
             return None
         return self.receiver.rx.state.delivered_bytes, None
 

@@ -11,7 +11,7 @@ from harqd.daemon.telemetry.drops import DropLogger
 from harqd.daemon.telemetry.logs import Logger
 from harqd.errors import EXIT_INCOMPLETE, Failure
 from harqd.native.core import Drop
-from harqd.native.port import PortKind
+from harqd.native.port import Port, PortKind
 from harqd.native.pump import SendPorts, SendPump, clock
 from harqd.protocol.sender.sender import Sender
 from harqd.schedule.model.costs import resolve_profile
@@ -36,15 +36,16 @@ class SendStream(Stream):
         """None until there is an interface, whose MTU it needs."""
         self._messages = messages
         self._failure: str | None = None
+        self._input_changed = False
         self._profile = resolve_profile(settings.profile)
         self._began = clock()
 
     def _open(self) -> None:
         if self._messages:
-            self._input = Input("the program", self._messages.fileno(), PortKind.MESSAGES)
+            self._input = Input("the program", os.dup(self._messages.fileno()), PortKind.MESSAGES)
         else:
-            self._input = open_input(self.settings.input)
-            self._resources.callback(os.close, self._input.fd)
+            self._input = open_input(self.settings, self.log)
+        self._resources.callback(self._input.close)
         self._typed = os.isatty(self._input.fd)
         self._link = SendLink(self.settings, self.log)
         self._resources.callback(self._link.close)
@@ -75,23 +76,38 @@ class SendStream(Stream):
         self._pump(sender)
         if sender.incomplete or (settings.deadline is None and not sender.finished):
             self.exit_status = EXIT_INCOMPLETE
-            cause = "it was interrupted" if self._stopping else "a receiver did not get all of it"
-            self.log.error("the transfer is incomplete", cause=cause)
+            self.log.error("the transfer is incomplete", cause=self.shortfall)
         elif settings.deadline is None and not sender.feedback.completed:
             self.log.warning("no receiver confirmed the transfer; --wait-for waits for them")
+
+    @property
+    def shortfall(self) -> str:
+        """Why a transfer is incomplete."""
+        if self._input_changed:
+            return f"{self._input.name} changed while it was being read"
+        return "it was interrupted" if self._stopping else "a receiver did not get all of it"
+
+    def _watch_input(self, port: Port) -> None:
+        if self.settings.deadline is None:
+            self._input_changed |= self._input.has_changed()
+        if port.finished and not port.error and self._input.reopen():
+            port.finished = False
 
     def _pump(self, sender: Sender) -> None:
         pump = SendPump(sender.tx)
         ports, drop_logger = pump.ports, DropLogger(sender.tx.state.dropped, self.log)
         ports.wake, ports.network = self._wake, self._link.fd
-        ports.input.kind = self._input.kind
+        ports.input.kind, ports.input.unit = self._input.kind, self.settings.unit or 0
         ports.input.waits = self.settings.deadline is None or self._input.size is not None
         pump.set_destinations(self._link.destinations)
         reading, stopped, housekeeping_at = True, False, 0.0
         while not sender.finished and not self._aborting:
             ports.input.fd = self._input.fd if sender.accepts_input else -1
             now = self.alive_at = pump.run()
-            if (self._stopping or self._failure or ports.input.error) and not stopped:
+            if reading and (ports.input.finished or now >= housekeeping_at):
+                self._watch_input(ports.input)
+            broken = self._failure or ports.input.error or self._input_changed
+            if (self._stopping or broken) and not stopped:
                 stopped = True
                 sender.stop(now)
             elif reading and ports.input.finished:
@@ -106,6 +122,7 @@ class SendStream(Stream):
                     pump.set_destinations(self._link.destinations)
                     ports.network_error = 0
                 housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
+                self._input.follow_network()
                 drop_logger.review()
                 self._explain_refusal(ports, sender)
         drop_logger.review()
@@ -147,6 +164,8 @@ class SendStream(Stream):
             summary["overhead"] = format_share(state.wire_bytes / state.source_bytes - 1)
         if dropped := state.offered - state.sources:
             summary["unsent"] = dropped
+        if overflowed := self._input.overflowed:
+            summary["socket_overflow"] = overflowed
         if self.settings.deadline is not None:
             return summary | {"receivers": len(sender.membership)}
         return summary | {

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from harqd.settings.places import same_port
+from harqd.settings.endpoints import same_port
 from harqd.settings.streams import Address, RecvSettings, SendSettings, UdpEndpoint
 from harqd.settings.units import ip_literal
 

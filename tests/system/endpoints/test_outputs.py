@@ -53,6 +53,15 @@ def test_a_live_stream_outlasts_a_full_disk(host, small_disk, tmp_path):
     receiver.stop()
 
 
+@pytest.mark.parametrize("size", [100_000, 3_000_000])
+def test_a_recording_that_a_full_disk_cut_short_is_a_failure(host, small_disk, original, size):
+    original.write_bytes(original.read_bytes()[:size])
+    receiver = host.recv("--output", original.with_name("disk") / "copy", under=small_disk)
+    host.send("--input", original, "--deadline", "1s", "--wait-for", 1, "--max-rate", "100M")
+    assert receiver.status() == 1
+    assert receiver.complaint.endswith("disk/copy: No space left on device")
+
+
 def test_a_slow_output_slows_a_transfer_and_loses_nothing(host, original):
     original.write_bytes(original.read_bytes() * 5)
     receiver = host.recv(stdout=subprocess.PIPE)

@@ -1,0 +1,1 @@
+"""What a receiver writes to. The pump is given only descriptors that never block."""
