@@ -17,6 +17,7 @@ HEADERS = [
     "model/loss_model.h",
     "fec/bench.h",
     "pump/port.h",
+    "pump/socket/table.h",
     "pump/pump.h",
     "pump/spool.h",
     "sim/lan.h",

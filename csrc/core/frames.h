@@ -30,6 +30,7 @@ enum {
     HQ_FRAME_WELCOME = 0x05,
     HQ_FRAME_PATH = 0x06,
     HQ_FRAME_PROBE = 0x07,
+    HQ_FRAME_PADDING = 0x0f,
     HQ_FRAME_SOURCE = 0x10, // to 0x1f
     HQ_FRAME_IDENTITY = 0x20,
     HQ_FRAME_STATUS = 0x21,

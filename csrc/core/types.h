@@ -13,6 +13,7 @@ typedef int64_t hq_time;
 
 enum {
     HQ_MAX_DATAGRAM = 65507,
+    HQ_MIN_MTU = 576,
     HQ_MAX_MTU = 9000,
     HQ_MAX_SPAN = 255,
     HQ_MAX_CONTROL = 512, // the most bytes of a report or beacon that reach Python

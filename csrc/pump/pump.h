@@ -5,23 +5,34 @@
 #define HQ_PUMP_H
 
 #include "pump/port.h"
+#include "pump/socket/table.h"
 #include "rx/rx.h"
 #include "tx/tx.h"
 
-enum { HQ_MAX_DESTINATIONS = 65, HQ_MAX_OUTPUTS = 16 };
+enum { HQ_MAX_DESTINATIONS = 65, HQ_PATHS_WITH_SOCKETS = 128, HQ_MAX_OUTPUTS = 16 };
+
+// A receiver's sockets, by their place in its table.
+enum { HQ_STREAM_SOCKET, HQ_OWN_IPV4_SOCKET, HQ_OWN_IPV6_SOCKET };
+
+typedef struct {
+    hq_address address;
+    uint32_t socket;  // 0, which is always a listener, while it cannot be sent to
+    hq_time heard_at; // when a report last came from that address; 0 for never
+    int error;        // the last errno that was not about length or room; Python clears it
+} hq_destination;
 
 typedef struct {
     int wake; // an eventfd
-    int network, network_error;
-    uint32_t path_mtu; // as the kernel last named it when it refused a datagram
     size_t destination_count;
-    hq_address destinations[HQ_MAX_DESTINATIONS];
+    hq_destination destinations[HQ_MAX_DESTINATIONS]; // of HQ_PATH_GROUP
+    uint8_t path_sockets[HQ_PATHS_WITH_SOCKETS];      // by unicast path; 0 for its listener
+    uint32_t too_big; // the UDP payload that ICMP or the kernel last allowed; Python clears it
+    bool behind;      // reports that came during a stall are still unread, so no timer may run
     hq_port input;
 } hq_send_ports;
 
 typedef struct {
     int wake;
-    int network;
     bool draining; // only the outputs' backlogs are served, until the receiver's alarm
     size_t output_count;
     hq_port outputs[HQ_MAX_OUTPUTS];
@@ -30,17 +41,16 @@ typedef struct {
 typedef struct hq_send_pump hq_send_pump;
 typedef struct hq_recv_pump hq_recv_pump;
 
-// Turns on arrival stamps, the overflow count and receive offload, as far as the kernel has them.
-void hq_prepare_socket(int fd);
-
-hq_send_pump *hq_send_pump_new(hq_tx *tx);
+// The table must outlive its pump.
+hq_send_pump *hq_send_pump_new(hq_tx *tx, hq_socket_table *table);
 void hq_send_pump_free(hq_send_pump *pump);
 hq_send_ports *hq_send_pump_ports(hq_send_pump *pump);
 
-hq_recv_pump *hq_recv_pump_new(hq_rx *rx);
+hq_recv_pump *hq_recv_pump_new(hq_rx *rx, hq_socket_table *table);
 void hq_recv_pump_free(hq_recv_pump *pump);
 hq_recv_ports *hq_recv_pump_ports(hq_recv_pump *pump);
-// Sends a report from the receiver's socket. Returns 0 or an errno.
+// Sends a report: from the receiver's own port if `via` is set, or else from the address that the
+// stream came to. Returns 0 or an errno.
 int hq_recv_pump_reply(hq_recv_pump *pump, const uint8_t *bytes, size_t length,
                        const hq_address *to);
 

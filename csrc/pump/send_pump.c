@@ -1,48 +1,42 @@
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
-#include <unistd.h>
-
-#include <linux/errqueue.h>
 
 #include "pump/input.h"
 #include "pump/pump.h"
-#include "pump/socket/outbox.h"
+#include "pump/socket/dispatch.h"
+#include "pump/socket/reader.h"
+#include "pump/socket/writer.h"
 
 enum {
     REPORT_BYTES = 1024,
-    LIVE_PATIENCE_MS = 2, // with a full send buffer
-    TRANSFER_PATIENCE_MS = 200,
+    REPORTS_HELD = 128,    // half of what a sender can hold for Python
+    BATCHES_IN_A_ROW = 16, // so that a flood cannot keep the input waiting
 };
-enum { WAKE, NETWORK, INPUT, DESCRIPTORS };
+enum { WAKE, INPUT, NETWORK };
 
 struct hq_send_pump {
     hq_tx *tx;
-    const hq_tx_config *config;
     hq_tx_state *state;
+    hq_socket_table *table;
+    hq_time due; // by when the sockets were to be looked at again
     hq_send_ports ports;
-    hq_offload offloads[HQ_MAX_DESTINATIONS];
     hq_input input;
     hq_inbox reports;
-    hq_outbox outbox;
-    hq_datagram datagrams[HQ_OUTBOX_DATAGRAMS];
-    uint8_t heads[];
+    hq_dispatcher dispatcher;
 };
 
-hq_send_pump *hq_send_pump_new(hq_tx *tx) {
-    const hq_tx_config *config = hq_tx_get_config(tx);
-    hq_send_pump *pump = calloc(1, sizeof *pump + HQ_OUTBOX_DATAGRAMS * config->max_datagram);
+hq_send_pump *hq_send_pump_new(hq_tx *tx, hq_socket_table *table) {
+    hq_send_pump *pump = calloc(1, sizeof *pump);
     if (!pump) return NULL;
     pump->tx = tx;
-    pump->config = config;
     pump->state = hq_tx_get_state(tx);
-    pump->ports.wake = pump->ports.network = pump->ports.input.fd = -1;
-    for (size_t i = 0; i < HQ_OUTBOX_DATAGRAMS; i++)
-        pump->datagrams[i].head = pump->heads + i * config->max_datagram;
+    pump->table = table;
+    pump->due = HQ_NEVER;
+    pump->ports.wake = pump->ports.input.fd = -1;
     uint64_t *overflows = &pump->state->dropped[HQ_DROP_SOCKET_OVERFLOW];
     if (hq_input_open(&pump->input, &pump->ports.input, tx) &&
-        hq_inbox_open(&pump->reports, REPORT_BYTES, overflows))
+        hq_inbox_open(&pump->reports, REPORT_BYTES, overflows) &&
+        hq_dispatcher_open(&pump->dispatcher, tx, &pump->ports, table))
         return pump;
     hq_send_pump_free(pump);
     return NULL;
@@ -51,72 +45,37 @@ hq_send_pump *hq_send_pump_new(hq_tx *tx) {
 void hq_send_pump_free(hq_send_pump *pump) {
     hq_input_close(&pump->input);
     hq_inbox_close(&pump->reports);
+    hq_dispatcher_close(&pump->dispatcher);
     free(pump);
 }
 
 hq_send_ports *hq_send_pump_ports(hq_send_pump *pump) { return &pump->ports; }
 
+static void note_heard(hq_send_ports *ports, const hq_arrived *in) {
+    for (size_t i = 0; i < ports->destination_count; i++)
+        if (hq_is_same_socket(&ports->destinations[i].address, &in->from))
+            ports->destinations[i].heard_at = in->arrived;
+}
+
 static void read_reports(hq_send_pump *pump) {
-    hq_inbox_fill(&pump->reports, pump->ports.network, HQ_INBOX_MESSAGES);
-    for (const hq_arrived *in; (in = hq_inbox_next(&pump->reports));)
-        hq_tx_receive(pump->tx, in->bytes.bytes, in->bytes.length, &in->from, in->arrived);
-}
-
-// Most are ICMP's word that a receiver is not there yet. Only "too long" is of use.
-static void read_errors(hq_send_pump *pump) {
-    for (int i = 0; i < HQ_INBOX_MESSAGES; i++) {
-        _Alignas(struct cmsghdr) uint8_t control[512];
-        struct msghdr message = {.msg_control = control, .msg_controllen = sizeof control};
-        if (recvmsg(pump->ports.network, &message, MSG_ERRQUEUE | MSG_DONTWAIT) < 0) return;
-        for (struct cmsghdr *part = CMSG_FIRSTHDR(&message); part;
-             part = CMSG_NXTHDR(&message, part)) {
-            struct sock_extended_err error;
-            if (part->cmsg_level == SOL_SOCKET || part->cmsg_len < CMSG_LEN(sizeof error)) continue;
-            memcpy(&error, CMSG_DATA(part), sizeof error);
-            if (error.ee_errno == EMSGSIZE) pump->ports.path_mtu = error.ee_info;
+    for (size_t batches = 0; batches < BATCHES_IN_A_ROW && pump->state->controls < REPORTS_HELD &&
+                             hq_table_read(pump->table, &pump->reports);
+         batches++) {
+        for (const hq_arrived *in; (in = hq_inbox_next(&pump->reports));) {
+            hq_address from = in->from;
+            from.via = hq_table_via(pump->table, &pump->reports);
+            uint32_t held = pump->state->controls;
+            hq_tx_receive(pump->tx, in->bytes.bytes, in->bytes.length, &from, in->arrived);
+            if (pump->state->controls > held) note_heard(&pump->ports, in);
         }
     }
 }
 
-static hq_verdict reason_for(int error) {
-    if (error == EAGAIN || error == ENOBUFS) return HQ_DROP_SEND_BUFFER_FULL;
-    return error == EMSGSIZE ? HQ_DROP_TOO_LONG : HQ_DROP_SEND_FAILED;
-}
-
-// A failure is tried once more: it may be an ICMP error that an earlier datagram left behind.
-static void send_to(hq_send_pump *pump, size_t destination) {
-    hq_send_ports *ports = &pump->ports;
-    int patience = pump->config->live ? LIVE_PATIENCE_MS : TRANSFER_PATIENCE_MS;
-    size_t retried = SIZE_MAX, next = 0;
-    while ((next = hq_outbox_send(&pump->outbox, next, ports->network,
-                                  &ports->destinations[destination],
-                                  &pump->offloads[destination])) < pump->outbox.count) {
-        int error = errno;
-        if (retried == next) {
-            ports->network_error = error;
-            pump->state->dropped[reason_for(error)]++;
-            patience = 0;
-            next++;
-            continue;
-        }
-        retried = next;
-        if (error == EAGAIN)
-            poll(&(struct pollfd){.fd = ports->network, .events = POLLOUT}, 1, patience);
-    }
-}
-
-static void transmit(hq_send_pump *pump, hq_time now) {
-    size_t count = hq_tx_transmit(pump->tx, now, pump->datagrams, HQ_OUTBOX_DATAGRAMS);
-    hq_outbox_clear(&pump->outbox);
+static void read_errors(hq_send_ports *ports, const struct pollfd *fds, size_t count) {
     for (size_t i = 0; i < count; i++) {
-        const hq_datagram *datagram = &pump->datagrams[i];
-        hq_slice parts[] = {{datagram->head, datagram->head_length}, datagram->body};
-        hq_outbox_add(&pump->outbox, parts, datagram->body.length ? 2 : 1);
+        uint32_t allowed = fds[i].revents & POLLERR ? hq_read_errors(fds[i].fd) : 0;
+        if (allowed && (!ports->too_big || allowed < ports->too_big)) ports->too_big = allowed;
     }
-    if (pump->ports.network < 0)
-        pump->state->dropped[HQ_DROP_SEND_FAILED] += count;
-    else
-        for (size_t i = 0; count && i < pump->ports.destination_count; i++) send_to(pump, i);
 }
 
 // Takes in whatever ended the wait. Returns whether the pump was woken from outside.
@@ -126,14 +85,17 @@ static bool wait_for_work(hq_send_pump *pump, hq_time now, hq_time until) {
     // A wake-up costs more than a packet does. The kernel's stamps keep the times of a batch.
     hq_time quiet_until = ports->input.kind == HQ_PORT_UDP ? hq_tx_quiet_until(pump->tx) : 0;
     bool naps = input >= 0 && quiet_until > now && !pump->input.more;
-    struct pollfd fds[DESCRIPTORS] = {
-        [WAKE] = {.fd = ports->wake, .events = POLLIN},
-        [NETWORK] = {.fd = ports->network, .events = POLLIN},
-        [INPUT] = {.fd = naps ? -1 : input, .events = POLLIN},
-    };
-    bool woken = hq_wait(fds, DESCRIPTORS, (naps ? hq_min(until, quiet_until) : until) - now);
-    if (fds[NETWORK].revents & POLLERR) read_errors(pump);
-    if (fds[NETWORK].revents) read_reports(pump);
+    pump->due = hq_max(now, naps ? hq_min(until, quiet_until) : until);
+
+    struct pollfd fds[NETWORK + HQ_MAX_SOCKETS];
+    fds[WAKE] = (struct pollfd){.fd = ports->wake, .events = POLLIN};
+    fds[INPUT] = (struct pollfd){.fd = naps ? -1 : input, .events = POLLIN};
+    size_t sockets = hq_table_watch(pump->table, fds + NETWORK);
+    bool woken = hq_wait(fds, NETWORK + sockets, pump->due - now);
+
+    read_errors(ports, fds + NETWORK, sockets);
+    hq_table_note_readable(pump->table, fds + NETWORK);
+    read_reports(pump);
     pump->input.more = false;
     if (naps || fds[INPUT].revents) hq_input_read(&pump->input);
     return woken;
@@ -145,10 +107,14 @@ hq_time hq_send_pump_run(hq_send_pump *pump) {
     // Each call looks at the descriptors at least once, however busy Python is.
     for (bool waited = false;; waited = true) {
         hq_time now = hq_clock();
-        transmit(pump, now);
+        if (hq_table_note_stall(pump->table, pump->due, now)) read_reports(pump);
+        hq_dispatch(&pump->dispatcher, now);
         hq_time attention = hq_tx_attention(pump->tx);
-        if (woken || (waited && attention <= now) || ports->input.finished != finished) return now;
-
+        bool python_is_due = attention <= now || ports->too_big;
+        if (woken || (waited && python_is_due) || ports->input.finished != finished) {
+            ports->behind = hq_table_is_behind(pump->table);
+            return pump->due = now;
+        }
         woken = wait_for_work(pump, now, hq_min(attention, hq_tx_next_transmit(pump->tx)));
     }
 }

@@ -8,7 +8,7 @@
 
 #include "pump/pump.h"
 
-static const uint8_t v4_prefix[12] = {[10] = 0xff, [11] = 0xff};
+static const uint8_t v4_prefix[HQ_IPV4_OFFSET] = {[10] = 0xff, [11] = 0xff};
 
 hq_time hq_clock(void) {
     struct timespec now;
@@ -16,8 +16,18 @@ hq_time hq_clock(void) {
     return (hq_time)now.tv_sec * HQ_SECOND + now.tv_nsec / 1000;
 }
 
+bool hq_is_ipv4(const uint8_t *host) { return !memcmp(host, v4_prefix, sizeof v4_prefix); }
+
+bool hq_is_same_socket(const hq_address *a, const hq_address *b) {
+    return a->port == b->port && !memcmp(a->host, b->host, sizeof a->host);
+}
+
+void hq_map_ipv4(uint8_t *host, struct in_addr address) {
+    memcpy(mempcpy(host, v4_prefix, sizeof v4_prefix), &address, sizeof address);
+}
+
 socklen_t hq_to_sockaddr(const hq_address *address, hq_sockaddr *out) {
-    if (!memcmp(address->host, v4_prefix, sizeof v4_prefix)) {
+    if (hq_is_ipv4(address->host)) {
         out->v4 = (struct sockaddr_in){.sin_family = AF_INET, .sin_port = htons(address->port)};
         memcpy(&out->v4.sin_addr, address->host + sizeof v4_prefix, sizeof out->v4.sin_addr);
         return sizeof out->v4;
@@ -34,8 +44,7 @@ socklen_t hq_to_sockaddr(const hq_address *address, hq_sockaddr *out) {
 hq_address hq_from_sockaddr(const hq_sockaddr *address) {
     hq_address out = {0};
     if (address->any.sa_family == AF_INET) {
-        memcpy(out.host, v4_prefix, sizeof v4_prefix);
-        memcpy(out.host + sizeof v4_prefix, &address->v4.sin_addr, sizeof address->v4.sin_addr);
+        hq_map_ipv4(out.host, address->v4.sin_addr);
         out.port = ntohs(address->v4.sin_port);
     } else if (address->any.sa_family == AF_INET6) {
         memcpy(out.host, &address->v6.sin6_addr, sizeof out.host);

@@ -13,6 +13,11 @@ typedef union {
     struct sockaddr_in6 v6;
 } hq_sockaddr;
 
+enum { HQ_IPV4_OFFSET = 12 }; // within a host that is mapped into IPv6
+
+bool hq_is_ipv4(const uint8_t *host);
+bool hq_is_same_socket(const hq_address *a, const hq_address *b);
+void hq_map_ipv4(uint8_t *host, struct in_addr address);
 socklen_t hq_to_sockaddr(const hq_address *address, hq_sockaddr *out);
 hq_address hq_from_sockaddr(const hq_sockaddr *address);
 

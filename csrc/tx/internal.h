@@ -5,6 +5,7 @@
 #include "core/mailbox.h"
 #include "core/store.h"
 #include "core/wire.h"
+#include "tx/mtu.h"
 #include "tx/pacer.h"
 #include "tx/paths.h"
 #include "tx/tx.h"
@@ -54,6 +55,7 @@ struct hq_tx {
     uint8_t inline_repair[HQ_MAX_MTU];
     hq_control_datagram controls[HQ_TX_REPORTS];
 
+    hq_path_mtu mtu;
     hq_fan_out fan_out;
     hq_train train;
     size_t message_count, messages_sent;

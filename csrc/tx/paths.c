@@ -26,6 +26,10 @@ void hq_tx_carry_sources(hq_tx *tx, int path, bool carries) {
     count_copies(tx);
 }
 
+void hq_tx_unsent(hq_tx *tx, int path, size_t count) {
+    if (hq_tx_path_is_open(tx, path)) tx->paths[path].number -= (uint16_t)count;
+}
+
 int hq_tx_fan_out(hq_tx *tx, hq_slice head, hq_slice body) {
     hq_fan_out *fan_out = &tx->fan_out;
     if (tx->paths[HQ_PATH_GROUP].sources && tx->state.copies == tx->config.destinations) {

@@ -32,7 +32,7 @@ static hq_time source_due(const hq_tx *tx) {
 hq_time hq_tx_next_transmit(const hq_tx *tx) {
     hq_time due = hq_min(hq_min(beacon_due(tx), tx->beat_at), source_due(tx));
     if (tx->queue) due = hq_min(due, tx->queue->due);
-    due = hq_min(due, group_beacon_due(tx));
+    due = hq_min(hq_min(due, group_beacon_due(tx)), hq_mtu_probe_due(&tx->mtu));
     if (tx->inline_committed || tx->fan_out.length || tx->message_count || tx->train.left) due = 0;
     hq_time ready = hq_pacer_ready(&tx->limit);
     if (ready <= tx->last_sent) return due;
@@ -194,7 +194,7 @@ static uint8_t *put_stream_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram,
         size_t length = tx->inline_length + hq_tx_head_frame(tx);
         if (length > hq_tx_frame_room(tx)) return put_inline_repair(tx, at);
         if (now - tx->last_beacon >= tx->policy.beacon_interval) {
-            bool shares = length + beacon_length(tx) <= hq_tx_frame_room(tx);
+            bool shares = hq_tx_beacon_may_share(tx, length + beacon_length(tx), now);
             at = put_beacon(tx, at, now);
             if (!shares) return at;
         }
@@ -210,6 +210,11 @@ static uint8_t *put_stream_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram,
 
 // Sets the datagram's path and body. Returns the end of its head, or NULL if nothing is due.
 static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram, hq_time now) {
+    tx->mtu.framing_probe = !tx->train.left && hq_mtu_probe_due(&tx->mtu) <= now;
+    if (tx->mtu.framing_probe) {
+        datagram->path = HQ_PATH_ALL;
+        return hq_tx_put_mtu_probe(tx, at, put_bare_beacon(tx, at, now), now);
+    }
     if (tx->message_count) return put_message(tx, at, datagram, now);
     if (tx->train.left) {
         datagram->path = tx->train.path;
@@ -265,8 +270,9 @@ static void finish(hq_tx *tx, hq_datagram *datagram, uint8_t *end, hq_time now) 
     hq_put16(hq_put32(header, tx->config.session), number);
     header[0] = hq_first_byte(kind);
     datagram->head_length = (size_t)(end - header);
-    count_sent(tx, datagram->path, datagram->head_length - HQ_HEADER_BYTES + datagram->body.length,
-               now);
+    size_t frames = datagram->head_length - HQ_HEADER_BYTES + datagram->body.length;
+    count_sent(tx, datagram->path, frames, now);
+    hq_tx_fit(tx, datagram, frames);
     if (!tx->aead) return;
     end = put_bytes(end, datagram->body.bytes, datagram->body.length);
     datagram->head_length = hq_aead_seal(tx->aead, datagram->head, (size_t)(end - header));

@@ -15,6 +15,8 @@ hq_tx *hq_tx_new(const hq_tx_config *config, hq_aead *aead) {
     if (!tx) return NULL;
     tx->config = *config;
     tx->aead = aead;
+    tx->mtu.max_datagram = config->max_datagram;
+    tx->mtu.announced_piece = config->max_piece;
     tx->symbols = hq_pool_make(HQ_SYMBOL_PAYLOAD + config->max_piece, HQ_MEMORY_CAP);
     tx->parity_pool = hq_pool_make(sizeof(hq_parity), PARITY_QUEUE_BYTES);
     tx->backlog = hq_store_make(&tx->symbols, 0);

@@ -54,6 +54,8 @@ typedef struct {
 
 enum { HQ_GAP_BINS = 20, HQ_GAP_UNIT = 16 }; // bin i: gaps under HQ_GAP_UNIT << i microseconds
 
+enum { HQ_MTU_PROBE_GAP = 15000 }; // so that one fade or full queue does not take them all
+
 // As IP packets.
 typedef struct {
     uint64_t datagrams, bytes;
@@ -66,10 +68,11 @@ typedef struct {
     uint32_t waiting;      // sources not sent yet
     uint32_t queued_parity;
     uint32_t controls;
-    uint32_t copies;       // that are sent of each source
-    uint32_t path_changes; // moves when a unicast path opens, moves or closes
-    hq_time reports_due;   // HQ_NEVER while the reports are only statuses
-    hq_time waiting_since; // when the first waiting source was offered
+    uint32_t longest_packet; // in IP bytes, probes of the MTU aside
+    uint32_t copies;         // that are sent of each source
+    uint32_t path_changes;   // moves when a unicast path opens, moves or closes
+    hq_time reports_due;     // HQ_NEVER while the reports are only statuses
+    hq_time waiting_since;   // when the first waiting source was offered
     hq_time last_offered;
     hq_time parity_lag; // how long after it was due the latest parity left
     uint64_t offered, offered_bytes, input_bursts, cut;
@@ -101,7 +104,8 @@ typedef struct {
     size_t head_length;
     hq_slice body;
     int path;
-    hq_address to; // unless the path is HQ_PATH_GROUP
+    hq_address to;        // unless the path is HQ_PATH_GROUP
+    uint32_t fragment_to; // the UDP payload that the path takes, if it was cut before that fell
 } hq_datagram;
 
 // `aead` may be NULL, and must outlive the sender.
@@ -120,6 +124,8 @@ void hq_tx_receive(hq_tx *tx, const uint8_t *bytes, size_t length, const hq_addr
                    hq_time arrived);
 // Fills up to `capacity` datagrams that are due, and returns how many.
 size_t hq_tx_transmit(hq_tx *tx, hq_time now, hq_datagram *datagrams, size_t capacity);
+// The last `count` datagrams of a path never left this host, so their numbers are used again.
+void hq_tx_unsent(hq_tx *tx, int path, size_t count);
 hq_time hq_tx_next_transmit(const hq_tx *tx);
 // Until when the input need not be watched, because a batch of it is still coming.
 hq_time hq_tx_quiet_until(const hq_tx *tx);
@@ -149,6 +155,12 @@ void hq_tx_announce(hq_tx *tx, const uint8_t *frames, size_t length);
 // Sends a beacon with these frames besides: at once, or else with the next source. False if too
 // many are waiting.
 bool hq_tx_beacon(hq_tx *tx, const uint8_t *frames, size_t length, bool at_once);
+
+// Cuts new input for another MTU, which cannot be above the configured one. This changes the
+// configuration's `max_piece`.
+void hq_tx_set_mtu(hq_tx *tx, uint32_t mtu, uint32_t max_piece);
+// Sends a beacon with these frames besides, padded to `mtu`, on every path that carries sources.
+void hq_tx_probe_mtu(hq_tx *tx, uint32_t mtu, const uint8_t *frames, size_t length);
 
 // Opens or moves a unicast path, or with NULL closes it.
 void hq_tx_set_path(hq_tx *tx, int path, const hq_address *to);

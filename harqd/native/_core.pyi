@@ -103,6 +103,7 @@ class hq_datagram:
     body: _Compound[hq_slice, hq_slice | hq_slice_fields]
     path: int
     to: _Compound[hq_address, hq_address | hq_address_fields]
+    fragment_to: int
 
 hq_datagram_fields = TypedDict("hq_datagram_fields", {
     "head": Array[int],
@@ -110,6 +111,20 @@ hq_datagram_fields = TypedDict("hq_datagram_fields", {
     "body": hq_slice | hq_slice_fields,
     "path": int,
     "to": hq_address | hq_address_fields,
+    "fragment_to": int,
+}, total=False)
+
+class hq_destination:
+    address: _Compound[hq_address, hq_address | hq_address_fields]
+    socket: int
+    heard_at: int
+    error: int
+
+hq_destination_fields = TypedDict("hq_destination_fields", {
+    "address": hq_address | hq_address_fields,
+    "socket": int,
+    "heard_at": int,
+    "error": int,
 }, total=False)
 
 class hq_gf_work:
@@ -419,16 +434,23 @@ hq_port_fields = TypedDict("hq_port_fields", {
     "unit": int,
 }, total=False)
 
+class hq_receive_queue:
+    kernel_drops: int
+    read_up_to: int
+
+hq_receive_queue_fields = TypedDict("hq_receive_queue_fields", {
+    "kernel_drops": int,
+    "read_up_to": int,
+}, total=False)
+
 class hq_recv_ports:
     wake: int
-    network: int
     draining: bool
     output_count: int
     outputs: _Compound[Array[hq_port], Sequence[hq_port | hq_port_fields]]
 
 hq_recv_ports_fields = TypedDict("hq_recv_ports_fields", {
     "wake": int,
-    "network": int,
     "draining": bool,
     "output_count": int,
     "outputs": Sequence[hq_port | hq_port_fields],
@@ -583,20 +605,20 @@ hq_rx_stream_fields = TypedDict("hq_rx_stream_fields", {
 
 class hq_send_ports:
     wake: int
-    network: int
-    network_error: int
-    path_mtu: int
     destination_count: int
-    destinations: _Compound[Array[hq_address], Sequence[hq_address | hq_address_fields]]
+    destinations: _Compound[Array[hq_destination], Sequence[hq_destination | hq_destination_fields]]
+    path_sockets: _Compound[Array[int], Sequence[int]]
+    too_big: int
+    behind: bool
     input: _Compound[hq_port, hq_port | hq_port_fields]
 
 hq_send_ports_fields = TypedDict("hq_send_ports_fields", {
     "wake": int,
-    "network": int,
-    "network_error": int,
-    "path_mtu": int,
     "destination_count": int,
-    "destinations": Sequence[hq_address | hq_address_fields],
+    "destinations": Sequence[hq_destination | hq_destination_fields],
+    "path_sockets": Sequence[int],
+    "too_big": int,
+    "behind": bool,
     "input": hq_port | hq_port_fields,
 }, total=False)
 
@@ -609,6 +631,42 @@ class hq_slice:
 hq_slice_fields = TypedDict("hq_slice_fields", {
     "bytes": Array[int],
     "length": int,
+}, total=False)
+
+class hq_socket:
+    fd: int
+    listener: int
+    readable: bool
+    stalled: bool
+    joins: bool
+    offload: int
+    queue: _Compound[hq_receive_queue, hq_receive_queue | hq_receive_queue_fields]
+
+hq_socket_fields = TypedDict("hq_socket_fields", {
+    "fd": int,
+    "listener": int,
+    "readable": bool,
+    "stalled": bool,
+    "joins": bool,
+    "offload": int,
+    "queue": hq_receive_queue | hq_receive_queue_fields,
+}, total=False)
+
+class hq_socket_table:
+    count: int
+    sockets: _Compound[Array[hq_socket], Sequence[hq_socket | hq_socket_fields]]
+    stall_ended: int
+    turn: int
+    newest_local_host: int
+    local_hosts: _Compound[Array[Array[int]], Sequence[Sequence[int]]]
+
+hq_socket_table_fields = TypedDict("hq_socket_table_fields", {
+    "count": int,
+    "sockets": Sequence[hq_socket | hq_socket_fields],
+    "stall_ended": int,
+    "turn": int,
+    "newest_local_host": int,
+    "local_hosts": Sequence[Sequence[int]],
 }, total=False)
 
 class hq_spool:
@@ -726,6 +784,7 @@ class hq_tx_state:
     waiting: int
     queued_parity: int
     controls: int
+    longest_packet: int
     copies: int
     path_changes: int
     reports_due: int
@@ -754,6 +813,7 @@ hq_tx_state_fields = TypedDict("hq_tx_state_fields", {
     "waiting": int,
     "queued_parity": int,
     "controls": int,
+    "longest_packet": int,
     "copies": int,
     "path_changes": int,
     "reports_due": int,
@@ -800,6 +860,10 @@ class _FFI:
     def new(self, ctype: Literal["hq_datagram *"], initial: hq_datagram_fields = ..., /) -> hq_datagram: ...
     @overload
     def new(self, ctype: Literal["hq_datagram[]"], initial: int | Sequence[hq_datagram_fields] = ..., /) -> Array[hq_datagram]: ...
+    @overload
+    def new(self, ctype: Literal["hq_destination *"], initial: hq_destination_fields = ..., /) -> hq_destination: ...
+    @overload
+    def new(self, ctype: Literal["hq_destination[]"], initial: int | Sequence[hq_destination_fields] = ..., /) -> Array[hq_destination]: ...
     @overload
     def new(self, ctype: Literal["hq_gf_work *"], initial: hq_gf_work_fields = ..., /) -> hq_gf_work: ...
     @overload
@@ -861,6 +925,10 @@ class _FFI:
     @overload
     def new(self, ctype: Literal["hq_port[]"], initial: int | Sequence[hq_port_fields] = ..., /) -> Array[hq_port]: ...
     @overload
+    def new(self, ctype: Literal["hq_receive_queue *"], initial: hq_receive_queue_fields = ..., /) -> hq_receive_queue: ...
+    @overload
+    def new(self, ctype: Literal["hq_receive_queue[]"], initial: int | Sequence[hq_receive_queue_fields] = ..., /) -> Array[hq_receive_queue]: ...
+    @overload
     def new(self, ctype: Literal["hq_recv_ports *"], initial: hq_recv_ports_fields = ..., /) -> hq_recv_ports: ...
     @overload
     def new(self, ctype: Literal["hq_recv_ports[]"], initial: int | Sequence[hq_recv_ports_fields] = ..., /) -> Array[hq_recv_ports]: ...
@@ -900,6 +968,14 @@ class _FFI:
     def new(self, ctype: Literal["hq_slice *"], initial: hq_slice_fields = ..., /) -> hq_slice: ...
     @overload
     def new(self, ctype: Literal["hq_slice[]"], initial: int | Sequence[hq_slice_fields] = ..., /) -> Array[hq_slice]: ...
+    @overload
+    def new(self, ctype: Literal["hq_socket *"], initial: hq_socket_fields = ..., /) -> hq_socket: ...
+    @overload
+    def new(self, ctype: Literal["hq_socket[]"], initial: int | Sequence[hq_socket_fields] = ..., /) -> Array[hq_socket]: ...
+    @overload
+    def new(self, ctype: Literal["hq_socket_table *"], initial: hq_socket_table_fields = ..., /) -> hq_socket_table: ...
+    @overload
+    def new(self, ctype: Literal["hq_socket_table[]"], initial: int | Sequence[hq_socket_table_fields] = ..., /) -> Array[hq_socket_table]: ...
     @overload
     def new(self, ctype: Literal["hq_spool *"], initial: hq_spool_fields = ..., /) -> hq_spool: ...
     @overload
@@ -963,6 +1039,7 @@ class _Lib:
     HQ_FRAME_HEARTBEAT: Final[int]
     HQ_FRAME_IDENTITY: Final[int]
     HQ_FRAME_MUST_UNDERSTAND: Final[int]
+    HQ_FRAME_PADDING: Final[int]
     HQ_FRAME_PARITY: Final[int]
     HQ_FRAME_PATH: Final[int]
     HQ_FRAME_PATHS: Final[int]
@@ -985,21 +1062,31 @@ class _Lib:
     HQ_LAN_DELAY_BINS: Final[int]
     HQ_LAN_MIN_SIZE: Final[int]
     HQ_LAN_SENDERS: Final[int]
+    HQ_LOCAL_HOSTS: Final[int]
     HQ_MAX_CONTROL: Final[int]
     HQ_MAX_DATAGRAM: Final[int]
     HQ_MAX_DESTINATIONS: Final[int]
     HQ_MAX_MTU: Final[int]
     HQ_MAX_OUTPUTS: Final[int]
     HQ_MAX_PIECES: Final[int]
+    HQ_MAX_SOCKETS: Final[int]
     HQ_MAX_SPAN: Final[int]
     HQ_MEMORY_CAP: Final[int]
+    HQ_MIN_MTU: Final[int]
     HQ_MIN_PIECE: Final[int]
     HQ_MISSING_BYTES: Final[int]
     HQ_MODEL_COUNTS: Final[int]
     HQ_MODEL_NEEDS: Final[int]
+    HQ_MTU_PROBE_GAP: Final[int]
     HQ_NEVER: Final[int]
+    HQ_OFFLOAD_OFF: Final[int]
+    HQ_OFFLOAD_ON: Final[int]
+    HQ_OFFLOAD_UNKNOWN: Final[int]
     HQ_ORDERED: Final[int]
+    HQ_OWN_IPV4_SOCKET: Final[int]
+    HQ_OWN_IPV6_SOCKET: Final[int]
     HQ_PARITY_BYTES: Final[int]
+    HQ_PATHS_WITH_SOCKETS: Final[int]
     HQ_PATH_ALL: Final[int]
     HQ_PATH_GROUP: Final[int]
     HQ_PATH_NONE: Final[int]
@@ -1024,6 +1111,7 @@ class _Lib:
     HQ_SOURCE_FLAGS: Final[int]
     HQ_SOURCE_PIECE_FLAGS: Final[int]
     HQ_SPOOL_BYTES: Final[int]
+    HQ_STREAM_SOCKET: Final[int]
     HQ_SYMBOL_PAYLOAD: Final[int]
     HQ_SYMBOL_STAMP: Final[int]
     HQ_TIMED: Final[int]
@@ -1032,6 +1120,7 @@ class _Lib:
     HQ_USE_NOTHING: Final[int]
     HQ_USE_REPAIRS: Final[int]
     HQ_VERSION: Final[int]
+    HQ_VIA_LOCAL_HOST: Final[int]
     HQ_WAIT_UNIT: Final[int]
     HQ_WELCOME_BYTES: Final[int]
     def hq_aead_free(self, _0: hq_aead, /) -> None: ...
@@ -1068,7 +1157,7 @@ class _Lib:
     def hq_model_round(self, _0: hq_gilbert_channel | Array[hq_gilbert_channel], _1: hq_round | Array[hq_round], _2: Array[float], _3: Array[float], /) -> None: ...
     def hq_prepare_socket(self, _0: int, /) -> None: ...
     def hq_recv_pump_free(self, _0: hq_recv_pump, /) -> None: ...
-    def hq_recv_pump_new(self, _0: hq_rx, /) -> hq_recv_pump: ...
+    def hq_recv_pump_new(self, _0: hq_rx, _1: hq_socket_table | Array[hq_socket_table], /) -> hq_recv_pump: ...
     def hq_recv_pump_ports(self, _0: hq_recv_pump, /) -> hq_recv_ports: ...
     def hq_recv_pump_reply(self, _0: hq_recv_pump, _1: Array[int] | bytes, _2: int, _3: hq_address | Array[hq_address], /) -> int: ...
     def hq_recv_pump_run(self, _0: hq_recv_pump, /) -> int: ...
@@ -1088,10 +1177,11 @@ class _Lib:
     def hq_rx_receive(self, _0: hq_rx, _1: Array[int] | bytes, _2: int, _3: hq_address | Array[hq_address], _4: int, /) -> None: ...
     def hq_rx_take_control(self, _0: hq_rx, /) -> hq_control_datagram: ...
     def hq_send_pump_free(self, _0: hq_send_pump, /) -> None: ...
-    def hq_send_pump_new(self, _0: hq_tx, /) -> hq_send_pump: ...
+    def hq_send_pump_new(self, _0: hq_tx, _1: hq_socket_table | Array[hq_socket_table], /) -> hq_send_pump: ...
     def hq_send_pump_ports(self, _0: hq_send_pump, /) -> hq_send_ports: ...
     def hq_send_pump_run(self, _0: hq_send_pump, /) -> int: ...
     def hq_spool_run(self, _0: hq_spool | Array[hq_spool], /) -> int: ...
+    def hq_table_put(self, _0: hq_socket_table | Array[hq_socket_table], _1: int, _2: int, _3: int, /) -> None: ...
     def hq_tx_add_inline_repair(self, _0: hq_tx, _1: int, _2: hq_row | Array[hq_row], /) -> int: ...
     def hq_tx_announce(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, /) -> None: ...
     def hq_tx_attention(self, _0: hq_tx, /) -> int: ...
@@ -1108,6 +1198,7 @@ class _Lib:
     def hq_tx_next_transmit(self, _0: hq_tx, /) -> int: ...
     def hq_tx_offer(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, _3: int, /) -> None: ...
     def hq_tx_path_address(self, _0: hq_tx, _1: int, /) -> hq_address: ...
+    def hq_tx_probe_mtu(self, _0: hq_tx, _1: int, _2: Array[int] | bytes, _3: int, /) -> None: ...
     def hq_tx_quiet_until(self, _0: hq_tx, /) -> int: ...
     def hq_tx_receive(self, _0: hq_tx, _1: Array[int] | bytes, _2: int, _3: hq_address | Array[hq_address], _4: int, /) -> None: ...
     def hq_tx_release(self, _0: hq_tx, _1: int, /) -> None: ...
@@ -1115,11 +1206,13 @@ class _Lib:
     def hq_tx_send_frames(self, _0: hq_tx, _1: int, _2: Array[int] | bytes, _3: int, /) -> None: ...
     def hq_tx_send_retry(self, _0: hq_tx, _1: hq_address | Array[hq_address], _2: Array[int] | bytes, _3: int, _4: bool, _5: int, /) -> None: ...
     def hq_tx_send_train(self, _0: hq_tx, _1: int, _2: int, _3: int, /) -> bool: ...
+    def hq_tx_set_mtu(self, _0: hq_tx, _1: int, _2: int, /) -> None: ...
     def hq_tx_set_path(self, _0: hq_tx, _1: int, _2: hq_address | Array[hq_address], /) -> None: ...
     def hq_tx_shed_stale(self, _0: hq_tx, _1: int, /) -> bool: ...
     def hq_tx_take_block(self, _0: hq_tx, _1: int, /) -> hq_block: ...
     def hq_tx_take_report(self, _0: hq_tx, /) -> hq_control_datagram: ...
     def hq_tx_transmit(self, _0: hq_tx, _1: int, _2: hq_datagram | Array[hq_datagram], _3: int, /) -> int: ...
+    def hq_tx_unsent(self, _0: hq_tx, _1: int, _2: int, /) -> None: ...
 
 ffi: _FFI
 lib: _Lib

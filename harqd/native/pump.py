@@ -1,72 +1,76 @@
 """Socket I/O around the data path; `csrc/pump/pump.h` has the contract."""
 
-from collections.abc import Sequence
-from typing import Protocol
+import socket
+from typing import TYPE_CHECKING
 
-from harqd.native.core import MICROSECOND, Peer, lib, owned
+from harqd.native.core import MICROSECOND, Peer, ffi, lib, owned
 from harqd.native.port import Port, PortKind
-from harqd.native.rx import Rx
-from harqd.native.tx import Tx
 
+if TYPE_CHECKING:
+    from harqd.native._core import hq_address
+    from harqd.native.rx import Rx
+    from harqd.native.tx import Tx
 
-class SendPorts(Protocol):
-    wake: int
-    network: int
-    network_error: int
-    path_mtu: int
-    destination_count: int
-    destinations: object
-    input: Port
-
-
-class RecvPorts(Protocol):
-    wake: int
-    network: int
-    draining: bool
-    output_count: int
-    outputs: Sequence[Port]
+STREAM_SOCKET = lib.HQ_STREAM_SOCKET
+OWN_SOCKETS = {socket.AF_INET: lib.HQ_OWN_IPV4_SOCKET, socket.AF_INET6: lib.HQ_OWN_IPV6_SOCKET}
 
 
 def clock() -> float:
-    return float(lib.hq_clock() * MICROSECOND)
+    return lib.hq_clock() * MICROSECOND
 
 
 def prepare_socket(fd: int) -> None:
     lib.hq_prepare_socket(fd)
 
 
-class SendPump:
-    def __init__(self, tx: Tx) -> None:
-        self._pointer = owned(lib.hq_send_pump_new(tx.pointer), lib.hq_send_pump_free, tx)
-        self.ports: SendPorts = lib.hq_send_pump_ports(self._pointer)
+def listener_of(peer: Peer) -> int:
+    """The place in a sender's table of the listener that this peer reached."""
+    return peer.via % lib.HQ_VIA_LOCAL_HOST
 
-    def set_destinations(self, peers: Sequence[Peer]) -> None:
-        self.ports.destinations = [tuple(peer) for peer in peers]
-        self.ports.destination_count = len(peers)
+
+def set_address(address: "hq_address", peer: Peer) -> None:
+    ffi.buffer(address.host)[:] = peer.host
+    address.port, address.scope = peer.port, peer.scope
+
+
+class SocketTable:
+    def __init__(self) -> None:
+        self.pointer = ffi.new("hq_socket_table *")
+
+    def put(self, index: int, fd: int, listener: int) -> None:
+        lib.hq_table_put(self.pointer, index, fd, listener)
+
+    def clear(self, index: int) -> None:
+        self.put(index, -1, index)
+
+
+class SendPump:
+    def __init__(self, tx: "Tx", table: SocketTable) -> None:
+        created = lib.hq_send_pump_new(tx.pointer, table.pointer)
+        self._pointer = owned(created, lib.hq_send_pump_free, tx, table)
+        self.ports = lib.hq_send_pump_ports(self._pointer)
 
     def run(self) -> float:
-        now: float = lib.hq_send_pump_run(self._pointer) * MICROSECOND
-        return now
+        return lib.hq_send_pump_run(self._pointer) * MICROSECOND
 
 
 class RecvPump:
-    def __init__(self, rx: Rx) -> None:
-        self._pointer = owned(lib.hq_recv_pump_new(rx.pointer), lib.hq_recv_pump_free, rx)
-        self.ports: RecvPorts = lib.hq_recv_pump_ports(self._pointer)
+    def __init__(self, rx: "Rx", table: SocketTable) -> None:
+        created = lib.hq_recv_pump_new(rx.pointer, table.pointer)
+        self._pointer = owned(created, lib.hq_recv_pump_free, rx, table)
+        self.ports = lib.hq_recv_pump_ports(self._pointer)
 
     def add_output(self, fd: int, kind: PortKind, peer: Peer | None = None) -> Port:
         port = self.ports.outputs[self.ports.output_count]
         self.ports.output_count += 1
         port.fd, port.kind = fd, kind
         if peer:
-            port.address = tuple(peer)
+            set_address(port.address, peer)
         return port
 
     def reply(self, report: bytes, peer: Peer) -> int:
         """Returns 0 or an errno."""
-        error: int = lib.hq_recv_pump_reply(self._pointer, report, len(report), peer.pointer())
-        return error
+        return lib.hq_recv_pump_reply(self._pointer, report, len(report), peer.pointer())
 
     def run(self) -> float:
-        now: float = lib.hq_recv_pump_run(self._pointer) * MICROSECOND
-        return now
+        return lib.hq_recv_pump_run(self._pointer) * MICROSECOND

@@ -137,6 +137,12 @@ class Tx:
     def beacon(self, frames: bytes = b"", *, at_once: bool = True) -> bool:
         return lib.hq_tx_beacon(self.pointer, frames, len(frames), at_once)
 
+    def set_mtu(self, mtu: int, max_piece: int) -> None:
+        lib.hq_tx_set_mtu(self.pointer, mtu, max_piece)
+
+    def probe_mtu(self, mtu: int, frames: bytes) -> None:
+        lib.hq_tx_probe_mtu(self.pointer, mtu, frames, len(frames))
+
     def set_path(self, path: int, to: Peer | None) -> None:
         lib.hq_tx_set_path(self.pointer, path, to.pointer() if to else ffi.NULL)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.errors import SettingsError
 from harqd.native import aead
+from harqd.native.core import lib
 from harqd.settings.streams import SendSettings
 from harqd.wire.sizes import (
     INLINE_REPAIR_FRAMING,
@@ -16,6 +17,7 @@ from harqd.wire.sizes import (
 )
 
 DEFAULT_MTU = 1500
+SMALLEST_MTU = lib.HQ_MIN_MTU
 _INLINE_REPAIR_HEADER = INLINE_REPAIR_FRAMING + LONGEST_MASK
 
 
@@ -29,6 +31,14 @@ class Route(NamedTuple):
 
 def envelope(route: Route, *, keyed: bool) -> int:
     return route.ip_header + (aead.OVERHEAD if keyed else 0)
+
+
+def piece_for(settings: SendSettings, route: Route, mtu: int, *, keyed: bool) -> int:
+    """For a path that has turned out narrower than the route, and must be served even so."""
+    try:
+        return max_piece(settings, route._replace(mtu=mtu), keyed=keyed)
+    except SettingsError:
+        return SHORTEST_PIECE
 
 
 def max_piece(settings: SendSettings, route: Route, *, keyed: bool) -> int:

@@ -16,8 +16,9 @@ from tests.system.processes import Process
 from tests.system.traffic import LOOPBACK, Feed, Sink
 
 HARQD = [sys.executable, "-m", "harqd"]
-_KEEPER = [sys.executable, "-I", "-S", Path(__file__).with_name("keeper.py")]
+_KEEPER = [sys.executable, "-I", "-S", Path(__file__).parent / "programs/keeper.py"]
 _ENDING_WITH_US = ["setpriv", "--pdeathsig=KILL"]
+_WITHOUT_CAPABILITIES = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"]
 _serials = itertools.count()
 
 
@@ -82,6 +83,14 @@ class Host:
         chain = f"type filter hook {hook} priority 0; {'; '.join(rules)};"
         self.run(require("nft"), f"table inet test {{ chain {hook} {{ {chain} }}; }}")
 
+    def with_names(self, hosts_file):
+        """An `under` for which that file is the only source of names."""
+        self.need_namespace()
+        switch = hosts_file.with_name("nsswitch.conf")
+        switch.write_text("hosts: files\n")
+        mounts = 'mount -B "$1" /etc/hosts && mount -B "$2" /etc/nsswitch.conf && shift 2'
+        return "unshare", "--mount", "sh", "-c", f'{mounts} && exec "$@"', "-", hosts_file, switch
+
     def counter(self, name):
         """One of the kernel's, like `IpFragCreates`."""
         return int(self.run("nstat", "-asz", name).split()[-2])
@@ -107,10 +116,13 @@ class Host:
         return process
 
     def _harqd(self, command, flags, under, options):
-        if not {"--group", "--to", "--listen"} & set(flags):
+        if not {"--group", "--to", "--listen", "--serve", "--from"} & set(flags):
             flags = ("--group", self.group, *flags)
         if self._only_lo and "--group" in flags:
             flags = ("--interface", "lo", *flags)
+        if self._keeper or os.geteuid() == 0:
+            mounts = "unshare" in under
+            under = (*under, *_WITHOUT_CAPABILITIES) if mounts else (*_WITHOUT_CAPABILITIES, *under)
         return self.start(*under, *HARQD, command, *flags, "--log-format", "json", **options)
 
     def send(self, *flags, under=(), **options):
@@ -155,3 +167,16 @@ def connect(one, other, name="eth0", subnet=0, mtu=1500):
         host.ip(f"address add 10.0.{subnet}.{number}/24 dev {name}")
         host.ip(f"address add fd00:{subnet}::{number}/64 dev {name} nodad")
         host.ip(f"link set {name} up")
+
+
+def route_between(one, other, *, far_mtu=1500):
+    """Puts a router between two hosts, which are 10.0.1.1 and 10.0.2.2, and returns it."""
+    router = one.neighbour()
+    connect(one, router, "near", subnet=1)
+    connect(router, other, "far", subnet=2, mtu=far_mtu)
+    forwarding = "ipv4/ip_forward", "ipv6/conf/all/forwarding"
+    router.run("sh", "-c", "; ".join(f"echo 1 > /proc/sys/net/{each}" for each in forwarding))
+    for host, gateways in ((one, "10.0.1.2 fd00:1::2"), (other, "10.0.2.1 fd00:2::1")):
+        for gateway in gateways.split():
+            host.ip(f"route add default via {gateway}")
+    return router

@@ -12,7 +12,7 @@ DAY = 86400
 
 def test_a_stream_runs_through_steps_in_both_directions(host, tmp_path):
     shim, step = tmp_path / "stepped_clock.so", tmp_path / "step"
-    source = Path(__file__).with_name("stepped_clock.c")
+    source = Path(__file__).parent / "programs/stepped_clock.c"
     subprocess.run([require("gcc"), "-shared", "-fPIC", "-o", shim, source], check=True)
     environment = os.environ | {"LD_PRELOAD": str(shim), "CLOCK_STEP_FILE": str(step)}
     receiver = host.recv_live("--drop", "5%", env=environment)

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <time.h>
 
-#include "pump/pump.h"
+#include "pump/port.h"
 
 enum { STAGGER = 1472 }; // keeps the buffers off each other's cache sets
 
@@ -13,7 +13,6 @@ void hq_prepare_socket(int fd) {
     int on = 1;
     setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &on, sizeof on);
     setsockopt(fd, SOL_SOCKET, SO_RXQ_OVFL, &on, sizeof on);
-    setsockopt(fd, IPPROTO_UDP, UDP_GRO, &on, sizeof on);
 }
 
 static void rearm(hq_inbox *inbox, size_t i) {
@@ -43,10 +42,9 @@ static hq_time microseconds(struct timespec time) {
     return (hq_time)time.tv_sec * HQ_SECOND + time.tv_nsec / 1000;
 }
 
-bool hq_inbox_fill(hq_inbox *inbox, int fd, size_t most) {
+bool hq_inbox_read(hq_inbox *inbox, int fd, hq_receive_queue *queue, size_t most) {
     for (size_t i = 0; i < inbox->count; i++) rearm(inbox, i);
-    if (fd != inbox->fd) inbox->kernel_drops = 0;
-    inbox->fd = fd;
+    inbox->queue = queue;
     most = (size_t)hq_min((int64_t)most, HQ_INBOX_MESSAGES);
     int count = recvmmsg(fd, inbox->messages, (unsigned)most, MSG_DONTWAIT, NULL);
     inbox->count = count > 0 ? (size_t)count : 0;
@@ -58,30 +56,58 @@ bool hq_inbox_fill(hq_inbox *inbox, int fd, size_t most) {
     return inbox->count == most;
 }
 
+bool hq_inbox_fill(hq_inbox *inbox, int fd, size_t most) {
+    if (fd != inbox->only_fd) inbox->only_queue.kernel_drops = 0;
+    inbox->only_fd = fd;
+    return hq_inbox_read(inbox, fd, &inbox->only_queue, most);
+}
+
 // The kernel stamps by the wall clock, which may step. Only the age is used, and only if it keeps
 // arrivals in order.
 static void stamp(hq_inbox *inbox, struct timespec wall_clock) {
     hq_time arrived = inbox->read_at - (inbox->wall_clock - microseconds(wall_clock));
-    if (arrived <= inbox->read_at && arrived >= inbox->not_before - HQ_MILLISECOND)
-        inbox->current.arrived = hq_max(arrived, inbox->not_before);
+    hq_time not_before = inbox->queue->read_up_to;
+    if (arrived <= inbox->read_at && arrived >= not_before - HQ_MILLISECOND)
+        inbox->current.arrived = hq_max(arrived, not_before);
 }
 
-static void read_control(hq_inbox *inbox, struct msghdr *message) {
-    for (struct cmsghdr *part = CMSG_FIRSTHDR(message); part; part = CMSG_NXTHDR(message, part)) {
+// The kernel counts messages. Where it joins datagrams, those that it dropped are taken to have
+// held as many as the one that follows them.
+static void count_drops(hq_inbox *inbox, uint32_t kernel_drops, size_t length) {
+    uint64_t messages = (uint64_t)hq_max(0, hq_ahead(kernel_drops, inbox->queue->kernel_drops));
+    if (messages) *inbox->overflows += messages * (length ? (length - 1) / inbox->segment + 1 : 1);
+    inbox->queue->kernel_drops = kernel_drops;
+}
+
+static bool is(const struct cmsghdr *part, int level, int type) {
+    return part->cmsg_level == level && part->cmsg_type == type;
+}
+
+static void read_control(hq_inbox *inbox, struct mmsghdr *message) {
+    struct msghdr *header = &message->msg_hdr;
+    uint32_t kernel_drops = inbox->queue->kernel_drops;
+    for (struct cmsghdr *part = CMSG_FIRSTHDR(header); part; part = CMSG_NXTHDR(header, part)) {
         union {
             struct timespec time;
             uint32_t number;
+            struct in_pktinfo v4;
+            struct in6_pktinfo v6;
         } value = {0};
         memcpy(&value, CMSG_DATA(part), (size_t)hq_min(sizeof value, part->cmsg_len - CMSG_LEN(0)));
-        if (part->cmsg_level == IPPROTO_UDP && part->cmsg_type == UDP_GRO) {
-            inbox->segment = value.number;
-        } else if (part->cmsg_level == SOL_SOCKET && part->cmsg_type == SCM_TIMESTAMPNS) {
+        if (is(part, SOL_SOCKET, SCM_TIMESTAMPNS))
             stamp(inbox, value.time);
-        } else if (part->cmsg_level == SOL_SOCKET && part->cmsg_type == SO_RXQ_OVFL) {
-            *inbox->overflows += (uint64_t)hq_max(0, hq_ahead(value.number, inbox->kernel_drops));
-            inbox->kernel_drops = value.number;
-        }
+        else if (is(part, IPPROTO_UDP, UDP_GRO) && value.number)
+            inbox->segment = value.number;
+        else if (is(part, SOL_SOCKET, SO_RXQ_OVFL))
+            kernel_drops = value.number;
+        else if (is(part, IPPROTO_IP, IP_PKTINFO))
+            hq_map_ipv4(inbox->current.local_host, value.v4.ipi_spec_dst);
+        else if (is(part, IPPROTO_IPV6, IPV6_PKTINFO) &&
+                 !IN6_IS_ADDR_MULTICAST(&value.v6.ipi6_addr) &&
+                 !IN6_IS_ADDR_V4MAPPED(&value.v6.ipi6_addr))
+            memcpy(inbox->current.local_host, &value.v6.ipi6_addr, sizeof value.v6.ipi6_addr);
     }
+    count_drops(inbox, kernel_drops, message->msg_len);
 }
 
 const hq_arrived *hq_inbox_next(hq_inbox *inbox) {
@@ -89,10 +115,10 @@ const hq_arrived *hq_inbox_next(hq_inbox *inbox) {
     struct mmsghdr *message = &inbox->messages[inbox->index];
     if (!inbox->offset) {
         inbox->segment = message->msg_len;
-        inbox->current.arrived = inbox->read_at;
-        inbox->current.from = hq_from_sockaddr(&inbox->parts[inbox->index].from);
-        read_control(inbox, &message->msg_hdr);
-        inbox->not_before = inbox->current.arrived;
+        inbox->current = (hq_arrived){.from = hq_from_sockaddr(&inbox->parts[inbox->index].from),
+                                      .arrived = inbox->read_at};
+        read_control(inbox, message);
+        inbox->queue->read_up_to = inbox->current.arrived;
     }
     size_t length = (size_t)hq_min((int64_t)inbox->segment, message->msg_len - inbox->offset);
     const uint8_t *buffer = inbox->parts[inbox->index].buffer.iov_base;

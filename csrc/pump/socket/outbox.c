@@ -32,25 +32,39 @@ static size_t end_of_run(const hq_outbox *box, size_t first) {
     return end;
 }
 
-typedef union {
-    struct cmsghdr header;
-    uint8_t bytes[CMSG_SPACE(sizeof(uint16_t))];
-} segment_request;
+typedef struct {
+    _Alignas(struct cmsghdr)
+        uint8_t bytes[CMSG_SPACE(sizeof(uint16_t)) + CMSG_SPACE(sizeof(struct in6_pktinfo))];
+} control_room;
 
-static void request_segments(struct msghdr *message, segment_request *request, uint16_t length) {
-    memset(request, 0, sizeof *request);
-    request->header.cmsg_level = IPPROTO_UDP;
-    request->header.cmsg_type = UDP_SEGMENT;
-    request->header.cmsg_len = CMSG_LEN(sizeof length);
-    memcpy(request->bytes + CMSG_LEN(0), &length, sizeof length);
-    message->msg_control = request;
-    message->msg_controllen = sizeof *request;
+static void add_control(struct msghdr *message, int level, int type, const void *value,
+                        size_t length) {
+    struct cmsghdr *part = (void *)((uint8_t *)message->msg_control + message->msg_controllen);
+    memset(part, 0, CMSG_SPACE(length));
+    part->cmsg_level = level;
+    part->cmsg_type = type;
+    part->cmsg_len = CMSG_LEN(length);
+    memcpy(CMSG_DATA(part), value, length);
+    message->msg_controllen += CMSG_SPACE(length);
+}
+
+static void set_local_host(struct msghdr *message, const uint8_t *host) {
+    if (hq_is_ipv4(host)) {
+        struct in_pktinfo info = {0};
+        memcpy(&info.ipi_spec_dst, host + HQ_IPV4_OFFSET, sizeof info.ipi_spec_dst);
+        add_control(message, IPPROTO_IP, IP_PKTINFO, &info, sizeof info);
+    } else {
+        struct in6_pktinfo info = {0};
+        memcpy(&info.ipi6_addr, host, sizeof info.ipi6_addr);
+        add_control(message, IPPROTO_IPV6, IPV6_PKTINFO, &info, sizeof info);
+    }
 }
 
 // One system call. Returns the index of the first datagram that it did not send.
-static size_t send_once(hq_outbox *box, size_t first, int fd, const hq_address *to, bool join) {
+static size_t send_once(hq_outbox *box, size_t first, int fd, const hq_address *to,
+                        const uint8_t *local_host, bool join) {
     struct mmsghdr messages[HQ_OUTBOX_DATAGRAMS];
-    segment_request requests[HQ_OUTBOX_DATAGRAMS];
+    control_room controls[HQ_OUTBOX_DATAGRAMS];
     size_t ends[HQ_OUTBOX_DATAGRAMS];
     hq_sockaddr address;
     socklen_t address_length = to ? hq_to_sockaddr(to, &address) : 0;
@@ -63,23 +77,25 @@ static size_t send_once(hq_outbox *box, size_t first, int fd, const hq_address *
             .msg_namelen = address_length,
             .msg_iov = box->parts + box->datagrams[from].first_part,
             .msg_iovlen = box->datagrams[end].first_part - box->datagrams[from].first_part,
+            .msg_control = &controls[count],
         };
-        if (end - from > 1)
-            request_segments(message, &requests[count], (uint16_t)box->datagrams[from].length);
+        uint16_t length = (uint16_t)box->datagrams[from].length;
+        if (end - from > 1) add_control(message, IPPROTO_UDP, UDP_SEGMENT, &length, sizeof length);
+        if (local_host) set_local_host(message, local_host);
     }
     int sent = sendmmsg(fd, messages, count, MSG_DONTWAIT | MSG_NOSIGNAL);
     return sent > 0 ? ends[sent - 1] : first;
 }
 
-size_t hq_outbox_send(hq_outbox *box, size_t first, int fd, const hq_address *to,
-                      hq_offload *offload) {
+size_t hq_outbox_send_from(hq_outbox *box, size_t first, int fd, const hq_address *to,
+                           const uint8_t *local_host, hq_offload *offload) {
     if (*offload == HQ_OFFLOAD_UNKNOWN) *offload = probe(fd);
     while (first < box->count) {
         bool join = *offload == HQ_OFFLOAD_ON;
-        size_t next = send_once(box, first, fd, to, join);
+        size_t next = send_once(box, first, fd, to, local_host, join);
         bool run_refused = next == first && join && end_of_run(box, first) > first + 1 &&
                            (errno == EIO || errno == EINVAL || errno == EMSGSIZE);
-        if (run_refused && (next = send_once(box, first, fd, to, false)) != first)
+        if (run_refused && (next = send_once(box, first, fd, to, local_host, false)) != first)
             *offload = HQ_OFFLOAD_OFF;
         if (next == first) break;
         first = next;

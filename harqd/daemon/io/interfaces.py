@@ -7,12 +7,10 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import NamedTuple
 
+from harqd.daemon.io import netlink
+
 _GET_FLAGS, _GET_ADDRESS, _GET_MTU = 0x8913, 0x8915, 0x8921
 _RUNNING, _LOOPBACK = 0x40, 0x8
-_GET_ROUTE, _ROUTE_REPLY, _DESTINATION, _OUT_INTERFACE = 26, 24, 1, 4
-_NETLINK_HEADER = struct.Struct("=IHHII")
-_ROUTE_HEADER = struct.Struct("=8BI")
-_ATTRIBUTE = struct.Struct("=HH")
 
 
 class Interface(NamedTuple):
@@ -27,6 +25,13 @@ class Interface(NamedTuple):
 
 
 def find(name: str) -> Interface | None:
+    """By its name, or by one of its addresses."""
+    with suppress(ValueError):
+        return _numbered(netlink.interface_with(ip_address(name).packed))
+    return _named(name)
+
+
+def _named(name: str) -> Interface | None:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
 
         def ask(request: int) -> bytes:
@@ -45,7 +50,7 @@ def find(name: str) -> Interface | None:
 
 
 def every() -> list[Interface]:
-    return [interface for _, name in socket.if_nameindex() if (interface := find(name))]
+    return [interface for _, name in socket.if_nameindex() if (interface := _named(name))]
 
 
 def listing() -> str:
@@ -54,21 +59,12 @@ def listing() -> str:
 
 def routed_to(host: str) -> Interface | None:
     """The interface by which the routing table would send to `host`."""
-    address = ip_address(host).packed
-    family = socket.AF_INET if len(address) == 4 else socket.AF_INET6
-    body = _ROUTE_HEADER.pack(family, 8 * len(address), 0, 0, 0, 0, 0, 0, 0)
-    body += _ATTRIBUTE.pack(_ATTRIBUTE.size + len(address), _DESTINATION) + address
-    with suppress(OSError), socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM) as kernel:
-        kernel.send(
-            _NETLINK_HEADER.pack(_NETLINK_HEADER.size + len(body), _GET_ROUTE, 1, 0, 0) + body
-        )
-        reply = kernel.recv(4096, socket.MSG_DONTWAIT)
-        at = _NETLINK_HEADER.size + _ROUTE_HEADER.size
-        while _NETLINK_HEADER.unpack_from(reply)[1] == _ROUTE_REPLY and at < len(reply):
-            length, kind = _ATTRIBUTE.unpack_from(reply, at)
-            if kind == _OUT_INTERFACE:
-                return find(socket.if_indextoname(struct.unpack_from("I", reply, at + 4)[0]))
-            at += max(4, (length + 3) & ~3)
+    return _numbered(netlink.interface_towards(ip_address(host).packed))
+
+
+def _numbered(number: int | None) -> Interface | None:
+    with suppress(OSError):
+        return _named(socket.if_indextoname(number)) if number else None
     return None
 
 

@@ -18,6 +18,7 @@ BUFFER_BYTES = 4 << 20
 _FORCED = {socket.SO_SNDBUF: 32, socket.SO_RCVBUF: 33}
 """With CAP_NET_ADMIN, these set a buffer past its sysctl."""
 _NEVER_FRAGMENT = 2
+_IP_PKTINFO = 8
 
 
 class _Options(NamedTuple):
@@ -29,12 +30,15 @@ class _Options(NamedTuple):
     traffic_class: int
     mtu_discovery: int
     errors: int
+    unicast_interface: int
 
 
 _OPTIONS = {
-    socket.AF_INET: _Options(socket.IPPROTO_IP, 49, socket.IP_MULTICAST_TTL, socket.IP_TOS, 10, 11),
+    socket.AF_INET: _Options(
+        socket.IPPROTO_IP, 49, socket.IP_MULTICAST_TTL, socket.IP_TOS, 10, 11, 50
+    ),
     socket.AF_INET6: _Options(
-        socket.IPPROTO_IPV6, 29, socket.IPV6_MULTICAST_HOPS, socket.IPV6_TCLASS, 23, 25
+        socket.IPPROTO_IPV6, 29, socket.IPV6_MULTICAST_HOPS, socket.IPV6_TCLASS, 23, 25, 76
     ),
 }
 
@@ -50,6 +54,24 @@ class Place(NamedTuple):
     @property
     def is_multicast(self) -> bool:
         return ip_address(self.host).is_multicast
+
+    @property
+    def is_wildcard(self) -> bool:
+        return ip_address(self.host).is_unspecified
+
+    @property
+    def is_link_local(self) -> bool:
+        return ip_address(self.host).is_link_local
+
+    @property
+    def is_broadcast(self) -> bool:
+        """Only the routing table knows, and it refuses a socket that has not asked for leave."""
+        try:
+            with socket.socket(self.family, socket.SOCK_DGRAM) as trial:
+                trial.connect(self.sockaddr)
+        except OSError as error:
+            return error.errno == errno.EACCES
+        return False
 
     def on(self, interface: Interface | None) -> "Place":
         """With the interface as its scope, which IPv6 ignores unless the address needs one."""
@@ -69,16 +91,27 @@ class Place(NamedTuple):
         return str(Address(self.host, self.port))
 
 
-def resolve(address: Address, family: int = socket.AF_UNSPEC) -> Place:
+def anywhere(family: socket.AddressFamily, port: int = 0) -> Place:
+    return Place(family, "0.0.0.0" if family == socket.AF_INET else "::", port)
+
+
+def resolve_all(address: Address, family: int = socket.AF_UNSPEC) -> list[Place]:
+    """With IPv4 first."""
     try:
         # As bytes, so that a literal address does not load the IDNA codec.
         host = address.host.encode() if address.host.isascii() else address.host
         found = socket.getaddrinfo(host, address.port, family, socket.SOCK_DGRAM)
     except (OSError, UnicodeError) as error:
         raise Failure(f"cannot resolve {address}: {getattr(error, 'strerror', error)}") from None
-    kind, _, _, _, sockaddr = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-    scope = sockaddr[3] if len(sockaddr) == 4 else 0
-    return Place(kind, str(sockaddr[0]).partition("%")[0], address.port, scope)
+    places = [
+        Place(kind, str(at[0]).partition("%")[0], address.port, at[3] if len(at) == 4 else 0)
+        for kind, _, _, _, at in found
+    ]
+    return sorted(places, key=lambda place: place.family != socket.AF_INET)
+
+
+def resolve(address: Address, family: int = socket.AF_UNSPEC) -> Place:
+    return resolve_all(address, family)[0]
 
 
 def open_socket(family: socket.AddressFamily, dscp: int | None = None) -> socket.socket:
@@ -87,15 +120,31 @@ def open_socket(family: socket.AddressFamily, dscp: int | None = None) -> socket
     except OSError as error:
         raise Failure(f"cannot open a socket: {error.strerror}") from None
     prepare_socket(sock.fileno())
-    for capped, forced in _FORCED.items():
-        try:
-            sock.setsockopt(socket.SOL_SOCKET, forced, BUFFER_BYTES)
-        except PermissionError:
-            sock.setsockopt(socket.SOL_SOCKET, capped, BUFFER_BYTES)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+    for buffer in _FORCED:
+        set_buffer(sock, buffer, BUFFER_BYTES)
     if dscp is not None:
         options = _OPTIONS[family]
         sock.setsockopt(options.level, options.traffic_class, dscp << 2)
     return sock
+
+
+def set_buffer(sock: socket.socket, buffer: int, size: int) -> None:
+    try:
+        sock.setsockopt(socket.SOL_SOCKET, _FORCED[buffer], size)
+    except PermissionError:
+        sock.setsockopt(socket.SOL_SOCKET, buffer, size)
+
+
+def share_port(sock: socket.socket) -> None:
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+
+
+def learn_called_address(sock: socket.socket) -> None:
+    """So that the pump can answer from it. An IPv6 socket may take IPv4 too."""
+    sock.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+    if sock.family == socket.AF_INET6:
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVPKTINFO, 1)
 
 
 def receive_buffer(sock: socket.socket) -> int:
@@ -116,8 +165,19 @@ def bind(sock: socket.socket, place: Place) -> bool:
 
 
 def bind_to_device(sock: socket.socket, interface: Interface) -> None:
-    with suppress(OSError):  # before Linux 5.7 it needs privilege
+    try:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.name.encode())
+    except OSError:  # before Linux 5.7 it needs privilege
+        send_unicast_by(sock, interface)
+
+
+def send_unicast_by(sock: socket.socket, interface: Interface) -> None:
+    """Unlike a tie to the device, this can be changed, and lets in what comes by any other."""
+    options = _OPTIONS[sock.family]
+    with suppress(OSError):  # it has just gone, which the caller will hear of
+        sock.setsockopt(
+            options.level, options.unicast_interface, struct.pack("!I", interface.number)
+        )
 
 
 def _ipv4_request(group: bytes, interface: Interface) -> bytes:
@@ -151,6 +211,10 @@ def join(sock: socket.socket, group: Place, interface: Interface) -> bool:
 
 def prepare_to_send(sock: socket.socket, ttl: int) -> None:
     options = _OPTIONS[sock.family]
+    if sock.family == socket.AF_INET6:
+        sock.setsockopt(options.level, socket.IPV6_V6ONLY, 1)
+    with suppress(OSError):  # or a group on the served port would hear its own stream
+        sock.setsockopt(options.level, options.multicast_all, 0)
     sock.setsockopt(options.level, options.multicast_ttl, ttl)
     sock.setsockopt(options.level, options.mtu_discovery, _NEVER_FRAGMENT)
     # Without this the kernel hides the datagrams that a full device queue drops.

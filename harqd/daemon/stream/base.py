@@ -12,6 +12,7 @@ from typing import Self
 
 import trio
 
+from harqd.daemon.io import netlink
 from harqd.daemon.telemetry.logs import Logger, get_logger
 from harqd.native.aead import Aead
 from harqd.native.pump import clock
@@ -20,7 +21,8 @@ from harqd.settings.keys import read_key
 from harqd.settings.streams import StreamSettings
 
 HOUSEKEEPING = 1.0
-LINK_RETRY = 0.1
+_LEAST_CHANGE_GAP = 0.02
+"""Changes to the network come in flurries, and one look serves a flurry."""
 
 
 def random_seed() -> int:
@@ -42,11 +44,16 @@ class Stream(ABC):
         self._resources = ExitStack()
         self._wake = -1
         self._stopping = self._aborting = False
+        self._network_changed = False
+        """Set from another thread. The stream's own clears it, and then looks at the network."""
 
     def __enter__(self) -> Self:
         with self._resources:
             self._wake = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)
             self._resources.callback(self._close_wake)
+            self._changes = netlink.subscribe()
+            if self._changes:
+                self._resources.enter_context(self._changes)
             self._open()
             opened = self._resources.pop_all()
         self._resources = opened
@@ -64,6 +71,7 @@ class Stream(ABC):
         failure: Exception | None = None
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._stop_when_cancelled)
+            nursery.start_soon(self._watch_network)
             try:
                 await trio.to_thread.run_sync(self._run, limiter=trio.CapacityLimiter(1))
             except Exception as error:
@@ -79,6 +87,18 @@ class Stream(ABC):
             self._stopping = True
             self._ring()
 
+    async def _watch_network(self) -> None:
+        while True:
+            if self._changes:
+                await trio.lowlevel.wait_readable(self._changes)
+                netlink.discard_waiting(self._changes)
+            self._note_network_change()
+            await trio.sleep(_LEAST_CHANGE_GAP if self._changes else HOUSEKEEPING)
+
+    def _note_network_change(self) -> None:
+        self._network_changed = True
+        self._ring()
+
     def abort(self) -> None:
         """Makes a stream that is stopping do so at once."""
         self._aborting = True
@@ -91,13 +111,18 @@ class Stream(ABC):
     def _pause(self, seconds: float) -> None:
         poller = select.poll()
         poller.register(self._wake, select.POLLIN)
-        poller.poll(1e3 * seconds)
+        if poller.poll(1e3 * seconds):
+            os.eventfd_read(self._wake)
         self.alive_at = clock()
 
     def _log_events(self, events: EventQueue) -> None:
         while events:
             level, event, details = events.popleft()
             getattr(self.log, level)(event, **details)
+
+    @abstractmethod
+    def look_up_names(self) -> None:
+        """Asks again where the other end's names point. Any thread may call it."""
 
     @abstractmethod
     def _open(self) -> None: ...

@@ -5,10 +5,9 @@ import os
 import socket
 
 from harqd.daemon.diagnosis.silence import SilenceWarning
-from harqd.daemon.io import sockets
-from harqd.daemon.io.links import RecvLink
 from harqd.daemon.io.outputs.group import Outputs
-from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_seed
+from harqd.daemon.io.recv_link import RecvLink
+from harqd.daemon.stream.base import HOUSEKEEPING, Stream, random_seed
 from harqd.daemon.telemetry.drops import DropLogger
 from harqd.daemon.telemetry.logs import Logger
 from harqd.errors import EXIT_INCOMPLETE, Failure
@@ -53,7 +52,8 @@ class RecvStream(Stream):
             aead=self._aead,
         )
         self._ends_with_input = ends_with_input
-        self._pump = RecvPump(self.receiver.rx)
+        self._link = RecvLink(settings, self.log, self._note_network_change)
+        self._pump = RecvPump(self.receiver.rx, self._link.table)
         self._outputs = Outputs([messages] if messages else settings.output, self._pump, self.log)
         self._followed: object = None
         self._drop_logger = DropLogger(self.receiver.rx.state.dropped, self.log)
@@ -61,24 +61,20 @@ class RecvStream(Stream):
         self._listening_since = self.began
 
     def _open(self) -> None:
-        self._link = RecvLink(self.settings, self.log)
         self._resources.callback(self._link.close)
         self._resources.callback(self._outputs.close)
         self._outputs.open()
         self._ends_with_input &= all(output.kind is not PortKind.UDP for output in self._outputs)
         self._pump.ports.wake = self._wake
-        self._refresh_link()
+        self._follow_network()
 
-    def _refresh_link(self) -> None:
-        if not self._link.refresh():
-            return
-        self._pump.ports.network = self._link.fd
-        granted = sockets.receive_buffer(self._link.socket) if self._link.socket else math.inf
-        if granted < sockets.BUFFER_BYTES:
-            self.log.info(
-                "the socket buffer is capped; for fast streams raise the sysctl net.core.rmem_max",
-                granted=format_bytes(granted),
-            )
+    def _follow_network(self) -> None:
+        self._network_changed = False
+        self._link.refresh()
+        self._outputs.follow_network()
+
+    def look_up_names(self) -> None:
+        self._link.look_up_names()
 
     def _run(self) -> None:
         receiver = self.receiver
@@ -114,11 +110,11 @@ class RecvStream(Stream):
                 self._watch_transfer(now)
             elif receiver.rx.state.ended and self._ends_with_input and receiver.input_ended:
                 return
+            if self._network_changed:
+                self._follow_network()
             if now >= housekeeping_at:
-                self._refresh_link()
-                housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
+                housekeeping_at = now + HOUSEKEEPING
                 self._drop_logger.review()
-                self._outputs.follow_network()
                 self._outputs.check()
                 self._check_silence(now)
 
@@ -180,7 +176,9 @@ class RecvStream(Stream):
             self._listening_since = now
             self._silence.forget()
         heard_at = max(self.receiver.rx.state.heard_at * MICROSECOND, self._listening_since)
-        self._silence.review(now - heard_at, link.place, link.interface)
+        link.review(now, silent=now - heard_at > HOUSEKEEPING)
+        if link.place:
+            self._silence.review(now - heard_at, link.place, link.interface)
 
     def progress(self) -> tuple[int, int | None] | None:
         if self.receiver.live or any(output.is_terminal for output in self._outputs):

@@ -1,18 +1,16 @@
 """A sending stream on real sockets."""
 
-import errno
 import os
 import socket
 
 from harqd.daemon.io.inputs import Input, open_input
-from harqd.daemon.io.links import SendLink
-from harqd.daemon.stream.base import HOUSEKEEPING, LINK_RETRY, Stream, random_seed
+from harqd.daemon.io.send_link import SendLink
+from harqd.daemon.stream.base import HOUSEKEEPING, Stream, random_seed
 from harqd.daemon.telemetry.drops import DropLogger
 from harqd.daemon.telemetry.logs import Logger
 from harqd.errors import EXIT_INCOMPLETE, Failure
-from harqd.native.core import Drop
 from harqd.native.port import Port, PortKind
-from harqd.native.pump import SendPorts, SendPump, clock
+from harqd.native.pump import SendPump, clock
 from harqd.protocol.sender.sender import Sender
 from harqd.schedule.model.costs import resolve_profile
 from harqd.settings.streams import SendSettings
@@ -35,7 +33,6 @@ class SendStream(Stream):
         self.sender: Sender | None = None
         """None until there is an interface, whose MTU it needs."""
         self._messages = messages
-        self._failure: str | None = None
         self._input_changed = False
         self._profile = resolve_profile(settings.profile)
         self._began = clock()
@@ -47,12 +44,22 @@ class SendStream(Stream):
             self._input = open_input(self.settings, self.log)
         self._resources.callback(self._input.close)
         self._typed = os.isatty(self._input.fd)
-        self._link = SendLink(self.settings, self.log)
+        self._link = SendLink(self.settings, self.log, self._note_network_change)
         self._resources.callback(self._link.close)
+        self._link.refresh()
+
+    def _follow_network(self) -> None:
+        self._network_changed = False
+        self._link.refresh()
+        self._input.follow_network()
+
+    def look_up_names(self) -> None:
+        self._link.look_up_names()
 
     def _run(self) -> None:
-        while not self._link.refresh():
-            self._pause(LINK_RETRY)
+        while not self._link.ready:
+            self._pause(HOUSEKEEPING)
+            self._follow_network()
             if self._stopping:
                 self.exit_status = 0 if self.settings.deadline else EXIT_INCOMPLETE
                 return
@@ -94,20 +101,26 @@ class SendStream(Stream):
             port.finished = False
 
     def _pump(self, sender: Sender) -> None:
-        pump = SendPump(sender.tx)
-        ports, drop_logger = pump.ports, DropLogger(sender.tx.state.dropped, self.log)
-        ports.wake, ports.network = self._wake, self._link.fd
+        link, state = self._link, sender.tx.state
+        pump = SendPump(sender.tx, link.table)
+        ports, drop_logger = pump.ports, DropLogger(state.dropped, self.log)
+        ports.wake = self._wake
         ports.input.kind, ports.input.unit = self._input.kind, self.settings.unit or 0
         ports.input.waits = self.settings.deadline is None or self._input.size is not None
-        pump.set_destinations(self._link.destinations)
-        reading, stopped, housekeeping_at = True, False, 0.0
+        link.attach(ports)
+        reading, stopped, housekeeping_at, path_changes = True, False, 0.0, 0
         while not sender.finished and not self._aborting:
             ports.input.fd = self._input.fd if sender.accepts_input else -1
             now = self.alive_at = pump.run()
+            if ports.behind:
+                sender.feedback.read_reports(now)
+                continue
+            if ports.too_big:
+                sender.path_mtu.note_too_big(ports.too_big, now)
+                ports.too_big = 0
             if reading and (ports.input.finished or now >= housekeeping_at):
                 self._watch_input(ports.input)
-            broken = self._failure or ports.input.error or self._input_changed
-            if (self._stopping or broken) and not stopped:
+            if (self._stopping or ports.input.error or self._input_changed) and not stopped:
                 stopped = True
                 sender.stop(now)
             elif reading and ports.input.finished:
@@ -117,33 +130,19 @@ class SendStream(Stream):
                 sender.advance(now)
             if sender.events:
                 self._log_events(sender.events)
+            if state.path_changes != path_changes:
+                path_changes = state.path_changes
+                link.follow_paths(sender.tx.destinations())
+            if self._network_changed:
+                self._follow_network()
             if now >= housekeeping_at:
-                if self._link.refresh():
-                    pump.set_destinations(self._link.destinations)
-                    ports.network_error = 0
-                housekeeping_at = now + (LINK_RETRY if self._link.waiting else HOUSEKEEPING)
-                self._input.follow_network()
+                housekeeping_at = now + HOUSEKEEPING
                 drop_logger.review()
-                self._explain_refusal(ports, sender)
+                link.review(now)
         drop_logger.review()
-        self._explain_refusal(ports, sender)
+        link.name_the_absent()
         if ports.input.error:
             raise Failure(f"cannot read {self._input.name}: {os.strerror(ports.input.error)}")
-        if self._failure:
-            raise Failure(self._failure)
-
-    def _explain_refusal(self, ports: SendPorts, sender: Sender) -> None:
-        error, ports.network_error = ports.network_error, 0
-        if error == errno.EMSGSIZE:
-            interface = self._link.interface
-            remedy = f"--mtu {ports.path_mtu or (interface.mtu if interface else 1280)}"
-            if self.settings.deadline is None:
-                self._failure = f"datagrams are too long for the path; use {remedy}"
-            else:
-                self.log.warning("datagrams are too long for the path", would_fit=remedy)
-        elif error not in (0, errno.EAGAIN, errno.ENOBUFS) and self._link.interface:
-            total = sender.tx.state.dropped[Drop.SEND_FAILED]
-            self.log.warning("cannot send", reason=os.strerror(error), total=total)
 
     def progress(self) -> tuple[int, int | None] | None:
         if not self.sender or self.settings.deadline is not None or self._typed:

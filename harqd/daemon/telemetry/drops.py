@@ -14,9 +14,7 @@ _EXPLANATIONS = {
     Drop.MEMORY_FULL: "dropping datagrams at the memory cap; lower the rate or the deadline",
     Drop.RATE_LIMIT: "dropping input that cannot be sent in time; check --max-rate and the CPU",
     Drop.SOCKET_OVERFLOW: "the socket buffer overflowed; raise the sysctl net.core.rmem_max",
-    Drop.SEND_BUFFER_FULL: (
-        "no buffer space to send; lower --max-rate, or raise the sysctl net.core.wmem_max"
-    ),
+    Drop.SEND_BUFFER_FULL: "this host's link is slower than the stream; lower the input's rate",
     Drop.OUTPUT_SLOW: "an output is too slow; dropping its oldest data",
 }
 

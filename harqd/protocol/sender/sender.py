@@ -5,6 +5,7 @@ A driver moves datagrams through `tx`, and calls `advance` whenever `tx` asks fo
 
 import math
 from collections import Counter
+from functools import partial
 from random import Random
 
 from harqd.codes import STREAMING_CODES
@@ -18,6 +19,7 @@ from harqd.protocol.sender.events import SenderEvents
 from harqd.protocol.sender.feedback import FeedbackHandler
 from harqd.protocol.sender.inline_repair import InlineRepair
 from harqd.protocol.sender.membership import Membership
+from harqd.protocol.sender.mtu.path_mtu import PathMtu
 from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.protocol.sender.pace import set_pace
 from harqd.protocol.sender.sampler import CounterSampler
@@ -90,6 +92,13 @@ class Sender:
         )
         self.scheduler = Scheduler(goal, Traffic(500.0, size, size, 4.0), assumed, now)
         self.membership = Membership(self.scheduler)
+        self.path_mtu = PathMtu(
+            self.tx,
+            self.membership,
+            self.events,
+            partial(layout.piece_for, settings, route, keyed=bool(aead)),
+            is_stated=settings.mtu is not None,
+        )
         self._reporter = SenderEvents(self.events, self.scheduler, self.tx)
         self.scheduler.on_plan = self._adopt_plan
 
@@ -181,6 +190,8 @@ class Sender:
         if ticks or tx.reports_are_due:
             self.feedback.read_reports(now)
         self._repairer.advance(now)
+        if ticks or self.path_mtu.search:
+            self.path_mtu.review(now)
         if ticks or len(self.membership) > 1.5 * self._announced_group:
             self._tick(now)
         elif scheduler.busy:
@@ -255,7 +266,7 @@ class Sender:
         match self.state:
             case SenderState.WAITING | SenderState.WAITING_TO_DRAIN:
                 if now >= self._began + WARM_UP and len(self.membership) >= self.settings.wait_for:
-                    return SenderTrigger.READY
+                    return SenderTrigger.READY if self.path_mtu.clears_start(now) else None
             case SenderState.DRAINING if not tx.state.waiting:
                 return SenderTrigger.ALL_SENT
             case SenderState.CLOSING if not self._beacons and tx.config.live:

@@ -1,6 +1,5 @@
-"""What lies between the two ends: filters, narrow links and full buffers."""
+"""What lies between the two ends: filters and full buffers."""
 
-import os
 import signal
 import sys
 import time
@@ -55,29 +54,6 @@ def test_silence_is_explained_and_so_is_its_end(host):
     assert len(receiver.events("nothing is arriving")) == 1
 
 
-def test_the_default_mtu_follows_the_interface_and_a_larger_is_explained(either_family, host):
-    far = host.neighbour()
-    connect(host, far, mtu=1300)
-    receiver = far.recv_live()
-    sender = host.send_live()
-    receiver.sink.follows(host.feed(sender, receiver, size=1400))
-    sender.stop()
-    assert not sender.events("too long")
-
-    sender = host.send_live("--mtu", 1500)
-    host.feed(sender, size=1350)
-    assert sender.expect("too long")["would_fit"] == "--mtu 1300"
-
-
-def test_a_transfer_too_wide_for_its_route_fails_at_both_ends(host, far, original):
-    host.ip("route add 10.0.0.2 dev eth0 mtu 1000")
-    receiver = far.recv("--listen", "10.0.0.2:6000")
-    sender = host.send("--to", "10.0.0.2:6000", "--input", original, "--wait-for", 1)
-    assert (sender.status(), receiver.status()) == (1, 3)
-    assert sender.complaint.endswith("use --mtu 1000")
-    assert receiver.expect("incomplete")["cause"] == "the sender was stopped"
-
-
 def test_ttl_and_dscp_are_on_the_wire_and_off_by_default(either_family, host, far):
     ip, hops = ("ip6", "hoplimit") if "[" in host.group else ("ip", "ttl")
     far.firewall(
@@ -99,8 +75,7 @@ def test_a_capped_socket_buffer_names_the_sysctl(host):
     allowed = int(Path("/proc/sys/net/core/rmem_max").read_text())
     greedy = f"import harqd.daemon.io.sockets as s; s.BUFFER_BYTES = {allowed + 1}; import runpy; "
     greedy += "import sys; sys.argv = sys.argv[3:]; runpy.run_module('harqd', run_name='__main__')"
-    unprivileged = ("setpriv", "--bounding-set=-net_admin") if os.geteuid() == 0 else ()
-    receiver = host.recv(under=(*unprivileged, sys.executable, "-c", greedy))
+    receiver = host.recv(under=(sys.executable, "-c", greedy))
     assert receiver.expect("net.core.rmem_max")["granted"] == format_bytes(allowed)
 
 
@@ -124,13 +99,13 @@ def test_overflow_is_counted_apart_from_network_loss(host):
     assert summary["network_loss"] == "0%"
 
 
-def test_a_full_device_queue_is_counted_and_names_the_sysctl(host, far):
+def test_a_full_device_queue_is_counted_and_explained(host, far):
     narrow = "qdisc add dev eth0 root tbf rate 200kbit burst 4k limit 4k"
     host.run("tc", *narrow.split())
     receiver = far.recv_live()
     sender = host.send_live()
     feed = host.feed(sender, receiver)
-    assert sender.expect("net.core.wmem_max", reason="send_buffer_full")["total"] > 0
+    assert sender.expect("link is slower", reason="send_buffer_full")["total"] > 0
     host.run("tc", "qdisc", "delete", "dev", "eth0", "root")
     receiver.sink.follows(feed)
 

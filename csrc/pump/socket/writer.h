@@ -1,0 +1,22 @@
+// Sends a sender's batch to one destination, and deals with what the kernel refuses.
+#ifndef HQ_WRITER_H
+#define HQ_WRITER_H
+
+#include "pump/socket/outbox.h"
+
+typedef struct {
+    hq_socket *socket;
+    const hq_address *to;
+    const uint8_t *local_host; // NULL for any
+    hq_time patience;          // with a socket or a device queue that stays full
+    uint32_t fragment_to;      // the UDP payload that the path takes; 0 forbids fragments
+} hq_write;
+
+// Sets errors[i] to 0 or an errno, for each datagram in the box.
+void hq_write_batch(hq_outbox *box, hq_write write, int *errors);
+
+// Empties a socket's queue of errors. Returns the least UDP payload that a "too big" among them
+// allows, or 0.
+uint32_t hq_read_errors(int fd);
+
+#endif

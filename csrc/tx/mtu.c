@@ -1,0 +1,50 @@
+#include "tx/internal.h"
+
+// A receiver behind a narrow link must hear a beacon before it can report that link.
+enum { SHORT_BEACON_INTERVAL = HQ_SECOND };
+
+static size_t datagram_length(const hq_tx *tx, size_t frames) {
+    return frames + tx->config.max_datagram - hq_tx_frame_room(tx);
+}
+
+void hq_tx_set_mtu(hq_tx *tx, uint32_t mtu, uint32_t max_piece) {
+    tx->mtu.max_datagram = (uint32_t)hq_min(mtu - tx->config.ip_overhead, tx->config.max_datagram);
+    tx->config.max_piece = (uint32_t)hq_min(max_piece, tx->mtu.announced_piece);
+}
+
+void hq_tx_probe_mtu(hq_tx *tx, uint32_t mtu, const uint8_t *frames, size_t length) {
+    if (tx->mtu.probe_count == HQ_MTU_PROBES || length > HQ_MTU_PROBE_FRAMES) return;
+    hq_mtu_probe *probe = &tx->mtu.probes[tx->mtu.probe_count++];
+    probe->datagram_length =
+        (uint16_t)hq_min(mtu - tx->config.ip_overhead, tx->config.max_datagram);
+    probe->frames_length = (uint16_t)length;
+    memcpy(probe->frames, frames, length);
+}
+
+uint8_t *hq_tx_put_mtu_probe(hq_tx *tx, const uint8_t *frames, uint8_t *at, hq_time now) {
+    hq_path_mtu *mtu = &tx->mtu;
+    const hq_mtu_probe *probe = &mtu->probes[mtu->probes_sent++];
+    if (mtu->probes_sent == mtu->probe_count) mtu->probes_sent = mtu->probe_count = 0;
+    mtu->next_probe_at = now + HQ_MTU_PROBE_GAP;
+    at = mempcpy(at, probe->frames, probe->frames_length);
+    size_t unpadded = datagram_length(tx, (size_t)(at - frames) + HQ_FRAME_BYTES);
+    if (unpadded > probe->datagram_length) return at;
+    size_t padding = probe->datagram_length - unpadded;
+    return (uint8_t *)memset(hq_put_frame(at, HQ_FRAME_PADDING, padding), 0, padding) + padding;
+}
+
+bool hq_tx_beacon_may_share(hq_tx *tx, size_t frames, hq_time now) {
+    size_t length = datagram_length(tx, frames);
+    if (length + tx->config.ip_overhead <= HQ_MIN_MTU) return length <= tx->mtu.max_datagram;
+    if (length <= tx->mtu.max_datagram && now - tx->mtu.short_beacon_at < SHORT_BEACON_INTERVAL)
+        return true;
+    tx->mtu.short_beacon_at = now;
+    return false;
+}
+
+void hq_tx_fit(hq_tx *tx, hq_datagram *datagram, size_t frames) {
+    size_t length = tx->mtu.framing_probe ? 0 : datagram_length(tx, frames);
+    datagram->fragment_to = length > tx->mtu.max_datagram ? tx->mtu.max_datagram : 0;
+    tx->state.longest_packet =
+        (uint32_t)hq_max(tx->state.longest_packet, (int64_t)length + tx->config.ip_overhead);
+}

@@ -1,0 +1,34 @@
+// What a sender keeps about its path's MTU. Python finds it: see protocol/sender/mtu.
+#ifndef HQ_TX_MTU_H
+#define HQ_TX_MTU_H
+
+#include "tx/tx.h"
+
+enum { HQ_MTU_PROBES = 16, HQ_MTU_PROBE_FRAMES = 256 };
+
+typedef struct {
+    uint16_t datagram_length, frames_length;
+    uint8_t frames[HQ_MTU_PROBE_FRAMES];
+} hq_mtu_probe;
+
+typedef struct {
+    uint32_t max_datagram;    // that the path takes; no more than the configured one
+    uint32_t announced_piece; // the `max_piece` that receivers have made room for
+    bool framing_probe;       // the latest frames were a probe's
+    hq_time short_beacon_at, next_probe_at;
+    size_t probe_count, probes_sent;
+    hq_mtu_probe probes[HQ_MTU_PROBES];
+} hq_path_mtu;
+
+static inline hq_time hq_mtu_probe_due(const hq_path_mtu *mtu) {
+    return mtu->probe_count ? mtu->next_probe_at : HQ_NEVER;
+}
+
+// Completes the next probe, whose beacon runs from `frames` to `at`. Returns its end.
+uint8_t *hq_tx_put_mtu_probe(hq_tx *tx, const uint8_t *frames, uint8_t *at, hq_time now);
+// Whether a beacon may share a datagram that would then have this many bytes of frames.
+bool hq_tx_beacon_may_share(hq_tx *tx, size_t frames, hq_time now);
+// Notes the length of a datagram with this many bytes of frames, and sets its `fragment_to`.
+void hq_tx_fit(hq_tx *tx, hq_datagram *datagram, size_t frames);
+
+#endif

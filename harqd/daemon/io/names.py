@@ -1,0 +1,80 @@
+"""Host names that are looked up in the background, and again while nobody answers there."""
+
+import math
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from ipaddress import ip_address
+
+from harqd.daemon.io import sockets
+from harqd.daemon.io.sockets import Place
+from harqd.daemon.telemetry.logs import Logger
+from harqd.errors import Failure
+from harqd.settings.streams import Address
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 10.0
+"""Between look-ups: a receiver that cannot report is silent for good."""
+
+
+class Name:
+    """`on_answer` is called from another thread. The owner then calls `update` from its own."""
+
+    def __init__(self, address: Address, log: Logger, on_answer: Callable[[], None]) -> None:
+        self.address = address
+        self.place: Place | None = None
+        self.failure: Failure | None = None
+        """Why the latest look-up failed."""
+        self._log = log
+        self._on_answer = on_answer
+        self._answer: list[Place] | Failure | None = None
+        self._asking = False
+        self._ask_at, self._pause = -math.inf, _FIRST_PAUSE
+        self._is_literal = False
+        with suppress(ValueError):
+            self._is_literal = ip_address(address.host).max_prefixlen > 0
+        if self._is_literal and "%" not in address.host:
+            self.place = sockets.resolve(address)
+        self.look_up()
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether its first answer has yet to come."""
+        return not self.place and not self.failure and not self._answer
+
+    def look_up(self) -> None:
+        if not self._asking and not (self._is_literal and self.place):
+            self._asking = True
+            # Nothing can interrupt a look-up, so the process must be able to end without it.
+            threading.Thread(target=self._ask, daemon=True).start()
+
+    def _ask(self) -> None:
+        try:
+            self._answer = sockets.resolve_all(self.address)
+        except Failure as failure:
+            self._answer = failure
+        self._on_answer()
+
+    def review(self, now: float, *, silent: bool) -> None:
+        if not silent:
+            self._pause = _FIRST_PAUSE
+        elif now >= self._ask_at:
+            self._ask_at, self._pause = now + self._pause, min(1.5 * self._pause, _LONGEST_PAUSE)
+            self.look_up()
+
+    def update(self) -> bool:
+        """Takes in an answer, and returns whether the place changed. A failure keeps the old."""
+        if (answer := self._answer) is None:
+            return False
+        self._answer, self._asking = None, False
+        if isinstance(answer, Failure):
+            self.failure = answer
+            return False
+        before, was_failing, self.failure = self.place, self.failure, None
+        if before in answer:
+            return False
+        self.place = answer[0]
+        if before or was_failing:
+            self._log.info(
+                "a name has a new address", name=str(self.address), address=str(self.place)
+            )
+        return True

@@ -1,0 +1,1 @@
+"""Finds the longest packet that a path takes."""
