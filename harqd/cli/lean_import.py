@@ -1,13 +1,16 @@
-"""Imports structlog without the parts that harqd never uses, which would double its start-up.
+"""Imports trio and structlog without the parts that harqd never uses: 5 MB or more.
 
 It changes `sys.modules` for a moment, so it is for a process of our own and not for the library.
 """
 
+import gc
 import importlib
 import sys
 from types import ModuleType
 from typing import Any
 
+_UNUSED = ("asyncio", "ssl", "hmac", "uuid")
+"""Imported by one of the two, for features that harqd has no use for."""
 _OPTIONAL = ("rich", "colorama", "better_exceptions", "greenlet", "twisted")
 """structlog loads these wherever they are installed, and does without them."""
 
@@ -21,13 +24,18 @@ class _Deferred(ModuleType):
         return getattr(importlib.import_module(self.__name__), name)
 
 
-def import_structlog() -> None:
-    stand_ins: dict[str, Any] = {"asyncio": _Deferred("asyncio"), **dict.fromkeys(_OPTIONAL)}
+def import_libraries() -> None:
+    stand_ins: dict[str, Any] = dict.fromkeys(_OPTIONAL)
+    stand_ins |= {name: _Deferred(name) for name in _UNUSED}
     for name, stand_in in stand_ins.items():
         sys.modules.setdefault(name, stand_in)
+    gc.disable()  # nearly all that an import makes is kept, so collecting would find little
     try:
+        importlib.import_module("trio")
         importlib.import_module("structlog")
     finally:
+        gc.freeze()
+        gc.enable()
         for name, stand_in in stand_ins.items():
             if name in sys.modules and sys.modules[name] is stand_in:
                 del sys.modules[name]

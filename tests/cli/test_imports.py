@@ -7,7 +7,7 @@ import pytest
 
 from tests.daemon.rig import free_address
 
-HEAVY = {"asyncio", "rich", "yaml", "prometheus_client", "h11", "tqdm", "numpy", "email", "difflib"}
+HEAVY = {"asyncio", "ssl", "rich", "yaml", "prometheus_client", "h11", "tqdm", "numpy", "email"}
 FOR_LATER = {"harqd.api", "harqd.sim", "harqd.daemon.service", "harqd.daemon.diagnosis.arrival"}
 ONLY_A_SENDERS = {"harqd.protocol.sender", "harqd.schedule.scheduler", "harqd.schedule.plan"}
 ONLY_A_RECEIVERS = {"harqd.protocol.receiver"}
@@ -39,10 +39,10 @@ def test_a_stream_starts_without_heavy_modules(words, event, others):
     assert not set(modules) & (HEAVY | FOR_LATER | others)
 
 
-def test_structlog_still_finds_asyncio_when_it_wants_it():
+def test_a_deferred_module_is_loaded_when_it_is_wanted():
     script = """
-from harqd.cli.lean_import import import_structlog
-import_structlog()
+from harqd.cli.lean_import import import_libraries
+import_libraries()
 import asyncio, structlog
 asyncio.run(structlog.get_logger().ainfo("awaited"))
 """

@@ -3,7 +3,7 @@
 import argparse
 
 from harqd.cli.flags import flag_type
-from harqd.cli.lean_import import import_structlog
+from harqd.cli.lean_import import import_libraries
 from harqd.settings.units import parse_path
 
 EXAMPLE = "harqd run /etc/harqd/harqd.yaml"
@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     setup = load_setup(arguments.file)
 
-    import_structlog()
+    import_libraries()
     from harqd.daemon.service import run_service
 
     return run_service(arguments.file, setup)

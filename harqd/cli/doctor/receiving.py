@@ -183,5 +183,5 @@ class RecvExamination(Examination):
 def _check_membership(group: Place, interface: Interface) -> Finding:
     others = kernel.memberships(group.host, interface) - 1
     message = f"{group.host} can be joined on {interface.name}; "
-    message += f"other members on this host: {others}" if others > 0 else "nothing else here has"
+    message += f"other members on this host: {others if others > 0 else 'none'}"
     return Finding("membership", Severity.OK, message)

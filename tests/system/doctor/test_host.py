@@ -6,6 +6,7 @@ import sys
 from harqd.settings.keys import write_new_key
 from tests.system.doctor.consult import POWERLESS, consult, consult_file, obey, output, sysctl
 from tests.system.hosts import connect
+from tests.system.processes import until
 
 GROUP = "239.255.42.1:5004"
 AWKWARD = "a;b$(c)'.1"
@@ -19,6 +20,10 @@ def test_each_fault_of_an_interface_route_or_address_is_named(host, far, tmp_pat
     host.ip("link set eth0 multicast off")
     host.ip(f"link add {AWKWARD} type veth peer name spare")
     host.ip("link set spare up")
+    for name, state in (("eth0", "UP"), ("eth1", "UP"), ("eth2", "DOWN")):  # it lags by a second
+        until(
+            lambda name=name, state=state: state in host.ip(f"-brief link show {name}").split()[1]
+        )
     found = consult_file(
         host,
         tmp_path,

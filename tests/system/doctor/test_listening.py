@@ -1,5 +1,9 @@
 """What `harqd doctor` hears, and the causes that it finds for a silence."""
 
+import select
+import threading
+import time
+
 import pytest
 
 from harqd.settings.keys import write_new_key
@@ -31,6 +35,28 @@ def test_it_measures_a_path_and_no_sender_notices(either_family, host, far):
     assert "on this host: 1" in found.finding("membership", "ok")["message"]
     assert receiver.sink.has_all(feed)
     assert len(sender.events("receiver joined")) == 1
+
+
+def test_batches_are_heard_and_so_is_a_deadline_too_short_for_them(host):
+    host.need_namespace()
+    access_point, over = host.socket(), threading.Event()
+    access_point.bind(("127.0.0.1", 6000))
+
+    def release_in_batches():
+        while not over.wait(0.2 - time.monotonic() % 0.2):
+            while select.select([access_point], [], [], 0)[0]:
+                access_point.sendto(access_point.recv(2000), ("127.0.0.1", 6001))
+
+    threading.Thread(target=release_in_batches).start()
+    try:
+        stream_from(host, "--to", "127.0.0.1:6000", "--deadline", "150ms")
+        found = consult(host, "--listen", "127.0.0.1:6001", seconds=2)
+    finally:
+        over.set()
+    (heard,) = found.senders
+    assert heard["batch_interval"] == pytest.approx(0.2, rel=0.2)
+    assert heard["deadline_that_holds"] > 0.2
+    assert {"batching", "deadline"} <= set(found.checks("warning"))
 
 
 def test_it_tells_who_is_heard_and_why_they_would_be_refused(host, far, tmp_path):

@@ -1,0 +1,48 @@
+"""A receiver's warning that nothing is arriving, with the silence handed to it."""
+
+import pytest
+
+from harqd.daemon.diagnosis import kernel
+from harqd.daemon.diagnosis.silence import SilenceWarning
+from harqd.daemon.io import sockets
+from harqd.daemon.telemetry.logs import make_logger
+from harqd.native.core import Drop
+from harqd.settings.streams import Address, RecvSettings
+
+GROUP = Address("239.255.42.1", 5004)
+
+
+class Stream:
+    def __init__(self):
+        self.dropped, self.lines = [0] * (max(Drop) + 1), []
+        log = make_logger(self.lines.append)
+        self.warning = SilenceWarning(RecvSettings(group=GROUP), self.dropped, log)
+
+    def silent(self, seconds):
+        for silence in seconds:
+            self.warning.review(silence, sockets.resolve(GROUP), None)
+
+
+@pytest.fixture
+def stream(monkeypatch):
+    monkeypatch.setattr(kernel, "net_table", lambda _: [])  # a host on which nothing else happens
+    return Stream()
+
+
+def test_it_warns_once_after_five_seconds_and_tells_of_the_end(stream):
+    stream.silent(range(5))
+    assert not stream.lines
+    stream.silent([*range(5, 60), 0, 0])
+    assert [line["event"] for line in stream.lines] == [
+        "nothing is arriving",
+        "packets are arriving",
+    ]
+    assert "harqd doctor" in stream.lines[0]["check"]
+
+
+def test_a_cause_that_shows_later_is_named_once(stream):
+    stream.silent(range(20))
+    for silence in range(20, 60):
+        stream.dropped[Drop.WRONG_KEY] += 5
+        stream.silent([silence])
+    assert [line.get("cause") for line in stream.lines] == [None, "the sender has another key"]
