@@ -24,6 +24,9 @@ static uint8_t bitwise_product(unsigned a, unsigned b) {
     return (uint8_t)product;
 }
 
+// Some loops run only when every input is aligned.
+static bool all_aligned;
+
 // Random bytes at a random alignment, between guards.
 struct buffer {
     uint8_t *allocation, *bytes, *end;
@@ -31,7 +34,7 @@ struct buffer {
 };
 
 static struct buffer new_buffer(size_t length, size_t trailing_guard) {
-    size_t offset = GUARD_BYTES + (random_below(4) ? random_below(ALIGNMENT) : 0);
+    size_t offset = GUARD_BYTES + (!all_aligned && random_below(4) ? random_below(ALIGNMENT) : 0);
     size_t size = offset + length + trailing_guard;
     void *memory;
     CHECK(posix_memalign(&memory, ALIGNMENT, size) == 0);
@@ -169,6 +172,7 @@ static void check_combine(enum matrix_kind kind, size_t output_count, size_t inp
                               .accumulate = accumulate};
     struct buffer rows[MAX_OUTPUTS], inputs[HQ_GF_MAX_INPUTS];
     bool has_absent_inputs = random_below(2);
+    all_aligned = random_below(2);
     for (size_t c = 0; c < input_count; c++) {
         inputs[c] = new_input(length);
         problem.inputs[c] = has_absent_inputs && random_below(3) == 0 ? NULL : inputs[c].bytes;

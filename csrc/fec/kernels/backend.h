@@ -36,7 +36,7 @@ struct hq_gf_backend {
     size_t min_length;
     const struct hq_gf_backend *narrower;
     size_t rows_per_pass;
-    bool pass_cost_is_flat; // a pass for one row takes as long as a full one
+    size_t flat_cost_from; // a pass for so many rows takes as long as a full one; 0 if none does
 
     void (*add)(uint8_t *out, const uint8_t *in, size_t length);
     void (*add_scaled)(uint8_t *out, const uint8_t *in, uint8_t factor, size_t length);

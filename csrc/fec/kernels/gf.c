@@ -148,7 +148,7 @@ static void multiply_rows(const struct hq_gf_backend *backend, struct hq_gf_pass
     while (rest.output_count > 0) {
         // The last two passes share evenly: a pass for very few rows only waits for memory.
         size_t limit = backend->rows_per_pass;
-        if (rest.output_count > limit && rest.output_count < 2 * limit)
+        if (!backend->flat_cost_from && rest.output_count > limit && rest.output_count < 2 * limit)
             limit = (rest.output_count + 1) / 2;
         struct hq_gf_pass pass = take_rows(&rest, limit);
         backend->multiply(&pass);
@@ -168,8 +168,8 @@ static void combine_by_kind(const struct hq_gf_backend *backend, const struct hq
         rows[place] = call->rows[r];
     }
     // A lone binary row, such as the first of an MDS code, is cheapest riding with the others.
-    bool adds_full_pass = backend->pass_cost_is_flat && other_count % backend->rows_per_pass == 0;
-    if (binary_count == 1 && other_count > 0 && !adds_full_pass) binary_count = 0;
+    bool costs_a_pass = other_count % backend->rows_per_pass < backend->flat_cost_from;
+    if (binary_count == 1 && other_count > 0 && !costs_a_pass) binary_count = 0;
 
     struct hq_gf_pass sorted = *call;
     sorted.outputs = outputs;

@@ -3,6 +3,7 @@
 // A lookup costs the same whether it yields a byte or a word. So a pass gives each row one byte
 // lane of a word, and builds for each input a table of its products with all those rows. On a
 // 32-bit CPU the tables in use and the sums take 10 KiB, within the ARM1176's 16 KiB of cache.
+// A lone row, as in most repairs, is multiplied by Horner's rule, with no table.
 #if defined(__arm__) && !defined(__clang__)
 // GCC would pair words into 64-bit vectors, which ARMv6 then has to load byte by byte.
 #pragma GCC optimize("no-tree-vectorize")
@@ -13,7 +14,16 @@
 #define TARGET
 typedef uintptr_t word, vector;
 
+#if defined(__arm__) && defined(__ARM_FEATURE_SIMD32)
+#include "armv6.h"
+#define ADD_ALIGNED_STRIP add_aligned_strip
+#endif
+
 #include "xor_loops.h"
+
+// A loop that wants every register has none to spare for its caller's large stack frame.
+#define NOT_INLINE static __attribute__((noinline))
+#define KEEP_ORDER __asm__ volatile("" ::: "memory")
 
 enum {
     LANES = sizeof(word),
@@ -22,6 +32,8 @@ enum {
     CHUNK_BYTES = 1536,
     // From here on, a table of all 256 products pays for its building.
     FULL_TABLE_LENGTH = 128,
+    // For fewer rows, Horner's rule is quicker than a pass of the lanes.
+    FEWEST_ROWS_IN_LANES = 2,
 };
 
 static const word ONE_IN_EACH_LANE = UINTPTR_MAX / 0xff;
@@ -71,9 +83,13 @@ static void scale(uint8_t *bytes, uint8_t factor, size_t length) {
     scale_into(bytes, bytes, factor, length, false);
 }
 
-static word lanes_times_x(word lanes) {
+INLINE word lanes_times_x(word lanes) {
+#ifdef HQ_ARMV6_H
+    return double_bytes(lanes, HQ_GF_REDUCTION * ONE_IN_EACH_LANE);
+#else
     word carries = lanes >> 7 & ONE_IN_EACH_LANE;
     return (lanes ^ carries << 7) << 1 ^ carries * HQ_GF_REDUCTION;
+#endif
 }
 
 static void build_lane_table(word table[256], word coefficients) {
@@ -91,13 +107,29 @@ static word column_as_lanes(const struct hq_gf_pass *pass, size_t column) {
     return lanes;
 }
 
-INLINE void add_products(word *sums, word (*tables)[256], const uint8_t *const *inputs,
-                         size_t count, size_t length) {
-    for (size_t i = 0; i < length; i++) {
-        word sum = sums[i];
+// The loads come in groups, since an ARM1176 waits for a value that is used at once.
+NOT_INLINE void add_products(word *sums, word (*tables)[256], const uint8_t *const *inputs,
+                             size_t length) {
+    const uint8_t *in[TABLES_AT_ONCE];
+    const word *table[TABLES_AT_ONCE];
+    UNROLLED
+    for (size_t t = 0; t < TABLES_AT_ONCE; t++) {
+        in[t] = inputs[t];
+        table[t] = tables[t];
+        __asm__("" : "+r"(table[t])); // a register of its own saves an addition for each lookup
+    }
+    for (const word *end = sums + length; sums < end;) {
+        word terms[TABLES_AT_ONCE];
         UNROLLED
-        for (size_t t = 0; t < count; t++) sum ^= tables[t][inputs[t][i]];
-        sums[i] = sum;
+        for (size_t t = 0; t < TABLES_AT_ONCE; t++) terms[t] = *in[t]++;
+        KEEP_ORDER;
+        UNROLLED
+        for (size_t t = 0; t < TABLES_AT_ONCE; t++) terms[t] = table[t][terms[t]];
+        word sum = *sums;
+        KEEP_ORDER;
+        UNROLLED
+        for (size_t t = 0; t < TABLES_AT_ONCE; t++) sum ^= terms[t];
+        *sums++ = sum;
     }
 }
 
@@ -120,18 +152,66 @@ static void multiply_chunk(const struct hq_gf_pass *pass, size_t at, size_t leng
         build_lane_table(tables[ready], coefficients);
         inputs[ready++] = pass->inputs[c] + at;
         if (ready == TABLES_AT_ONCE) {
-            add_products(sums, tables, inputs, TABLES_AT_ONCE, length);
+            add_products(sums, tables, inputs, length);
             ready = 0;
         }
     }
-    if (ready == 1) add_products(sums, tables, inputs, 1, length);
-    if (ready == 2) add_products(sums, tables, inputs, 2, length);
-    if (ready == 3) add_products(sums, tables, inputs, 3, length);
+    if (ready > 0) {
+        for (; ready < TABLES_AT_ONCE; ready++) {
+            memset(tables[ready], 0, sizeof *tables);
+            inputs[ready] = inputs[0];
+        }
+        add_products(sums, tables, inputs, length);
+    }
     for (size_t r = 0; r < pass->output_count; r++)
         write_lane(pass->outputs[r] + at, sums, r, length, pass->accumulate);
 }
 
+// One row as a polynomial in x: the term of x^n sums the inputs whose coefficient has bit n.
+typedef struct {
+    const uint8_t *const *term_ends[8]; // from x^7 down
+    uint8_t *output;
+    bool accumulate;
+    const uint8_t *inputs[8 * HQ_GF_MAX_INPUTS];
+} polynomial;
+
+INLINE void evaluate_on_strip(const polynomial *row, xor_strip strip) {
+    word sum[XOR_STRIP_VECTORS] = {0};
+    const uint8_t *const *input = row->inputs;
+#pragma GCC unroll 1 // keeps the sum in registers
+    for (size_t term = 0; term < 8; term++) {
+        UNROLLED
+        for (size_t v = 0; v < XOR_STRIP_VECTORS; v++)
+            if (v < strip.width) sum[v] = lanes_times_x(sum[v]);
+        for (const uint8_t *const *stop = row->term_ends[term]; input < stop; input++)
+            add_input(sum, *input, strip);
+    }
+    hand_over(sum, row->output, !row->accumulate, strip);
+}
+
+NOT_INLINE void evaluate(const polynomial *row, size_t length) {
+    bool aligned = are_aligned(row->inputs, (size_t)(row->term_ends[7] - row->inputs));
+    FOR_EACH_STRIP(evaluate_on_strip, row, length, aligned, row->accumulate);
+}
+
+static void multiply_by_horner(const struct hq_gf_pass *pass, size_t r) {
+    polynomial row;
+    size_t count = 0;
+    for (size_t term = 0; term < 8; term++) {
+        for (size_t c = 0; c < pass->input_count; c++)
+            if (pass->rows[r][c] << term & 0x80) row.inputs[count++] = pass->inputs[c];
+        row.term_ends[term] = row.inputs + count;
+    }
+    row.output = pass->outputs[r];
+    row.accumulate = pass->accumulate;
+    evaluate(&row, pass->length);
+}
+
 static void multiply(const struct hq_gf_pass *pass) {
+    if (pass->output_count < FEWEST_ROWS_IN_LANES) {
+        for (size_t r = 0; r < pass->output_count; r++) multiply_by_horner(pass, r);
+        return;
+    }
     for (size_t at = 0; at < pass->length; at += CHUNK_BYTES) {
         size_t left = pass->length - at;
         multiply_chunk(pass, at, left < CHUNK_BYTES ? left : CHUNK_BYTES);
@@ -142,7 +222,7 @@ const struct hq_gf_backend hq_gf_portable = {
     .name = "portable",
     .runs_here = runs_here,
     .rows_per_pass = LANES,
-    .pass_cost_is_flat = true,
+    .flat_cost_from = FEWEST_ROWS_IN_LANES,
     .add = add_any_length,
     .add_scaled = add_scaled,
     .scale = scale,
