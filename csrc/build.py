@@ -10,6 +10,7 @@ SOURCES = Path("csrc")
 HEADERS = [
     "core/types.h",
     "core/frames.h",
+    "core/check.h",
     "fec/kernels/gf.h",
     "crypto/aead.h",
     "tx/tx.h",

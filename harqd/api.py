@@ -71,8 +71,8 @@ class _Channel:
 def _shortfall(stream: SendStream | RecvStream) -> str:
     if isinstance(stream, RecvStream):
         return str(stream.receiver.failure)
-    if stream.sender and stream.sender.feedback.abandoned:
-        return f"gave up on {', '.join(stream.sender.feedback.abandoned.values())}"
+    if stream.sender and stream.sender.ledger.abandoned:
+        return f"gave up on {', '.join(stream.sender.ledger.abandoned.values())}"
     return stream.shortfall
 
 

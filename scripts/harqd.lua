@@ -55,12 +55,14 @@ end
 
 local function flags(prefix, names)
     local bits = {}
-    for index, name in ipairs(names) do
+    for index, name in pairs(names) do
         local label = name:gsub("_", " "):gsub("^%l", string.upper)
         bits[index] = declare(ProtoField.bool, prefix .. "." .. name, label, 8, nil, 2 ^ (index - 1))
     end
     return fixed(1, function(tree, range)
-        for _, field in ipairs(bits) do tree:add(field, range) end
+        for index = 1, 8 do
+            if bits[index] then tree:add(bits[index], range) end
+        end
     end)
 end
 
@@ -70,6 +72,16 @@ local function rest(name, label)
         if not range then return 0 end
         tree:add(field, range)
         return range:len()
+    end
+end
+
+local function counted_text(name, label)
+    local field = declare(ProtoField.string, name, label)
+    return function(tree, range)
+        local length = range and range(0, 1):uint()
+        if not length or range:len() <= length then return nil end
+        if length > 0 then tree:add_packet_field(field, range(1, length), ENC_UTF_8) end
+        return 1 + length
     end
 end
 
@@ -148,7 +160,7 @@ local FRAMES = {
     },
     [0x04] = {
         name = "ANNOUNCE",
-        flags("announce", { "asks", "per_packet", "stopped" }),
+        flags("announce", { "asks", "per_packet", "stopped", [8] = "has_digest" }),
         uint(1, "announce.copies", "Copies"), uint(1, "announce.block_limit", "Block limit"),
         uint(2, "announce.max_piece", "Longest payload"), uint(2, "announce.epoch", "Epoch"),
         uint(2, "announce.receivers", "Receivers"), uint(2, "announce.stride", "Stride"),
@@ -188,6 +200,11 @@ local FRAMES = {
     [0x22] = { name = "NEEDS", needs },
     [0x23] = { name = "ACK", uint(4, "ack.top", "Top"), rest("ack.missing", "Missing") },
     [0x24] = { name = "HELLO" },
+    [0x7c] = {
+        name = "CONTENT",
+        uint(8, "content.digest", "Digest", base.HEX), counted_text("content.label", "Label"),
+    },
+    [0x7f] = { name = "CHECK", uint(4, "check.value", "Value", base.HEX) },
 }
 
 local version = declare(ProtoField.uint8, "version", "Version", base.DEC, nil, 0xf0)

@@ -8,6 +8,7 @@
 //   HEARTBEAT  stamp:32 | next:32 | oldest:32 | open:8 | flags:8
 //   PROBE      stamp:32 | train:8 | index:8 | padding
 //   PATH       use:8
+//   CHECK      value:32
 //   row        span:8 | kind:8 | data
 //   symbol     pieces:2 length:14 | stamp:32 | payload             (what parity is computed over)
 #ifndef HQ_FRAMES_H
@@ -36,6 +37,7 @@ enum {
     HQ_FRAME_STATUS = 0x21,
     HQ_FRAME_PATHS = 0x25,
     HQ_FRAME_CALL = 0x27,
+    HQ_FRAME_CHECK = 0x7f,
     HQ_FRAME_MUST_UNDERSTAND = 0x80,
 };
 
@@ -63,6 +65,7 @@ enum {
     HQ_WELCOME_BYTES = 12,
     HQ_PROBE_BYTES = 6,
     HQ_TRAIN_PROBES = 6,
+    HQ_CHECK_BYTES = 4,
     HQ_ROW_BYTES = 2,
     HQ_SYMBOL_STAMP = 2,
     HQ_SYMBOL_PAYLOAD = 6,

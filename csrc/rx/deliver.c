@@ -87,6 +87,7 @@ static size_t hand_over(hq_rx *rx, uint32_t first, uint32_t end, hq_time now, hq
     for (uint32_t sequence = first; sequence != end; sequence++, pieces++) {
         hq_slot *slot = hq_store_slot(&rx->store, sequence);
         *pieces = (hq_slice){slot->symbol + HQ_SYMBOL_PAYLOAD, hq_symbol_length(slot->symbol)};
+        if (!hq_rx_has_deadline(rx)) hq_xxh64_add(&rx->digest, *pieces);
         slot->delivered = true;
         rx->state.recovered += slot->recovered;
         rx->state.delivered_bytes += pieces->length;

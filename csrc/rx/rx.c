@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "core/check.h"
 #include "rx/deliver.h"
 
 enum {
@@ -36,6 +37,7 @@ void hq_rx_free(hq_rx *rx) {
 
 hq_rx_policy *hq_rx_get_policy(hq_rx *rx) { return &rx->policy; }
 hq_rx_state *hq_rx_get_state(hq_rx *rx) { return &rx->state; }
+uint64_t hq_rx_digest(const hq_rx *rx) { return hq_xxh64_value(&rx->digest); }
 bool hq_rx_is_live(const hq_rx *rx) { return hq_rx_has_deadline(rx); }
 
 static bool reach(hq_rx *rx, uint32_t top, hq_time now) {
@@ -288,6 +290,7 @@ static hq_verdict take(hq_rx *rx, hq_slice datagram, const hq_address *from, hq_
         return HQ_DROP_OTHER_SENDER;
     uint64_t nonce;
     hq_verdict verdict = hq_aead_open(rx->aead, &datagram, &nonce);
+    if (verdict == HQ_ACCEPTED && hq_check_fails(datagram)) verdict = HQ_DROP_DAMAGED;
     if (verdict == HQ_ACCEPTED) verdict = hq_wire_check(datagram, HQ_KIND_STREAM);
     if (verdict != HQ_ACCEPTED) return verdict;
     if (!rx->following || hq_session(datagram.bytes) != rx->stream.session)
@@ -320,6 +323,7 @@ bool hq_rx_follow(hq_rx *rx, const hq_rx_stream *stream, const hq_control_datagr
     leave(rx);
     rx->stream = *stream;
     rx->announcement_length = 0;
+    rx->digest = (hq_xxh64){0};
     rx->state.peer_bytes = 0;
     hq_meter_start(&rx->meter, &rx->state, stream->deadline);
     for (int path = 0; path < HQ_RX_PATHS; path++)

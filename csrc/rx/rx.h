@@ -115,6 +115,8 @@ bool hq_rx_is_live(const hq_rx *rx);
 
 // For Python.
 
+// XXH64 of all that was delivered of the transfer being followed.
+uint64_t hq_rx_digest(const hq_rx *rx);
 // Retries; beacons of other senders; and the followed sender's, when they change or name us.
 const hq_control_datagram *hq_rx_take_control(hq_rx *rx);
 // Whatever the last stream still owed is counted as lost. False if the stream cannot be held.

@@ -4,6 +4,7 @@
 
 #include "core/mailbox.h"
 #include "core/wire.h"
+#include "core/xxh64.h"
 #include "crypto/replay.h"
 #include "rx/meter.h"
 #include "rx/nacks.h"
@@ -21,6 +22,7 @@ struct hq_rx {
     hq_pool symbols;
     hq_store store;
     hq_solver solver;
+    hq_xxh64 digest;
 
     uint32_t abandoned; // holes before this cannot be repaired any more
     uint32_t present;   // there are only holes from `release` up to here

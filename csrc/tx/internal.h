@@ -5,6 +5,7 @@
 #include "core/mailbox.h"
 #include "core/store.h"
 #include "core/wire.h"
+#include "core/xxh64.h"
 #include "tx/mtu.h"
 #include "tx/pacer.h"
 #include "tx/paths.h"
@@ -12,7 +13,7 @@
 
 enum {
     HQ_TX_REPORTS = 256,
-    HQ_TX_ANNOUNCEMENT = 128,
+    HQ_TX_ANNOUNCEMENT = 208,
     HQ_TX_GREETINGS = 256,
     HQ_TX_PARITY_HEAD = HQ_FRAME_BYTES + HQ_PARITY_BYTES + HQ_ROW_BYTES + HQ_MAX_SPAN,
 };
@@ -36,6 +37,7 @@ struct hq_tx {
     // Input is numbered only as it leaves, so what is dropped here leaves no hole to repair.
     hq_store backlog, sent;
     bool released_start;
+    hq_xxh64 digest;
 
     hq_block open, closed, taken; // a count of 0 means none
     hq_time close_at;
@@ -75,9 +77,16 @@ static inline void hq_tx_count_waiting(hq_tx *tx) {
     if (tx->state.waiting) tx->state.waiting_since = hq_tx_head_offered(tx);
 }
 
+static inline bool hq_tx_is_checked(const hq_tx *tx) { return !tx->config.live && !tx->aead; }
+
+// The bytes that every datagram begins with, inside any seal.
+static inline size_t hq_tx_header_bytes(const hq_tx *tx) {
+    return HQ_HEADER_BYTES + (hq_tx_is_checked(tx) ? HQ_FRAME_BYTES + HQ_CHECK_BYTES : 0);
+}
+
 // Bytes for frames in one datagram.
 static inline size_t hq_tx_frame_room(const hq_tx *tx) {
-    return tx->config.max_datagram - HQ_HEADER_BYTES - (tx->aead ? HQ_AEAD_OVERHEAD : 0);
+    return tx->config.max_datagram - hq_tx_header_bytes(tx) - (tx->aead ? HQ_AEAD_OVERHEAD : 0);
 }
 
 // The length of the first waiting source's frame; 0 if there is none.

@@ -71,7 +71,7 @@ void hq_tx_send_retry(hq_tx *tx, const hq_address *to, const uint8_t *frames, si
                       bool with_beacon, size_t most) {
     // Room for the longest announcement, which may change before this leaves.
     size_t beacon = with_beacon ? HQ_FRAME_BYTES + HQ_HEARTBEAT_BYTES + HQ_TX_ANNOUNCEMENT : 0;
-    if (HQ_HEADER_BYTES + beacon + length > most) return;
+    if (hq_tx_header_bytes(tx) + beacon + length > most) return;
     hq_path_message message = {.path = HQ_PATH_NONE, .to = *to, .with_beacon = with_beacon};
     post(tx, message, frames, length);
 }

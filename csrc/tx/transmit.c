@@ -1,5 +1,6 @@
 // Chooses the next datagram: a beacon or heartbeat that is due, then parity, then a source.
 // It is framed once, and then numbered and sealed for each path that it takes.
+#include "core/check.h"
 #include "tx/internal.h"
 
 enum {
@@ -229,7 +230,8 @@ static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram, hq_tim
 }
 
 static size_t ip_length(const hq_tx *tx, size_t frames) {
-    return tx->config.ip_overhead + (tx->aead ? HQ_AEAD_OVERHEAD : 0) + HQ_HEADER_BYTES + frames;
+    return tx->config.ip_overhead + (tx->aead ? HQ_AEAD_OVERHEAD : 0) + hq_tx_header_bytes(tx) +
+           frames;
 }
 
 static void count_framed(hq_tx *tx, size_t frames, hq_time now) {
@@ -270,9 +272,10 @@ static void finish(hq_tx *tx, hq_datagram *datagram, uint8_t *end, hq_time now) 
     hq_put16(hq_put32(header, tx->config.session), number);
     header[0] = hq_first_byte(kind);
     datagram->head_length = (size_t)(end - header);
-    size_t frames = datagram->head_length - HQ_HEADER_BYTES + datagram->body.length;
+    size_t frames = datagram->head_length - hq_tx_header_bytes(tx) + datagram->body.length;
     count_sent(tx, datagram->path, frames, now);
     hq_tx_fit(tx, datagram, frames);
+    if (hq_tx_is_checked(tx)) hq_check_write(header, datagram->head_length, datagram->body);
     if (!tx->aead) return;
     end = put_bytes(end, datagram->body.bytes, datagram->body.length);
     datagram->head_length = hq_aead_seal(tx->aead, datagram->head, (size_t)(end - header));
@@ -281,7 +284,7 @@ static void finish(hq_tx *tx, hq_datagram *datagram, uint8_t *end, hq_time now) 
 
 // Returns false if nothing is due.
 static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
-    uint8_t *frames = header_of(tx, datagram) + HQ_HEADER_BYTES;
+    uint8_t *frames = header_of(tx, datagram) + hq_tx_header_bytes(tx);
     hq_fan_out *fan_out = &tx->fan_out;
     for (;;) {
         datagram->body = (hq_slice){frames, 0};

@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "core/check.h"
 #include "fec/encoder.h"
 #include "tx/internal.h"
 
@@ -52,6 +53,8 @@ hq_tx_policy *hq_tx_get_policy(hq_tx *tx) { return &tx->policy; }
 hq_tx_state *hq_tx_get_state(hq_tx *tx) { return &tx->state; }
 const hq_tx_config *hq_tx_get_config(const hq_tx *tx) { return &tx->config; }
 
+uint64_t hq_tx_digest(const hq_tx *tx) { return hq_xxh64_value(&tx->digest); }
+
 size_t hq_tx_room(const hq_tx *tx) {
     int64_t buffers = (int64_t)hq_pool_room(&tx->symbols) - PARITY_RESERVE;
     int64_t slots = HQ_STORE_MAX_SLOTS - hq_store_width(&tx->backlog) - hq_store_width(&tx->sent);
@@ -78,6 +81,7 @@ static bool cut(hq_tx *tx, const uint8_t *bytes, size_t length, size_t pieces, h
 }
 
 void hq_tx_offer(hq_tx *tx, const uint8_t *bytes, size_t length, hq_time offered) {
+    if (!tx->config.live) hq_xxh64_add(&tx->digest, (hq_slice){bytes, length});
     if (length > HQ_MAX_DATAGRAM) {
         tx->state.dropped[HQ_DROP_TOO_LONG]++;
         return;
@@ -112,6 +116,7 @@ static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *fr
                                 hq_time arrived) {
     uint64_t nonce;
     hq_verdict verdict = hq_aead_open(tx->aead, &report, &nonce);
+    if (verdict == HQ_ACCEPTED && hq_check_fails(report)) verdict = HQ_DROP_DAMAGED;
     if (verdict == HQ_ACCEPTED) verdict = hq_wire_check(report, HQ_KIND_REPORT);
     if (verdict != HQ_ACCEPTED) return verdict;
     if (hq_session(report.bytes) != tx->config.session && !is_call(tx, report))

@@ -135,6 +135,8 @@ const hq_address *hq_tx_path_address(const hq_tx *tx, int path);
 
 // For Python.
 
+// XXH64 of all that a transfer was offered.
+uint64_t hq_tx_digest(const hq_tx *tx);
 // A closed block holds up the sources behind it until it is taken. NULL if there is none.
 const hq_block *hq_tx_take_block(hq_tx *tx, hq_time now);
 void hq_tx_close_block(hq_tx *tx);

@@ -25,7 +25,7 @@ def _is_file(endpoint: Endpoint) -> bool:
 def _is_transfer(stream: SendStream | RecvStream) -> bool:
     if isinstance(stream, SendStream):
         return stream.settings.deadline is None
-    return not stream.receiver.live
+    return not (stream.receiver.live or stream.keeps_listening)
 
 
 def _can_start_over(stream: SendStream | RecvStream) -> bool:
@@ -88,7 +88,7 @@ class Supervisor:
         if isinstance(settings, SendSettings):
             self.stream = SendStream(self.name, settings)
         else:
-            self.stream = RecvStream(self.name, settings, ends_with_input=False)
+            self.stream = RecvStream(self.name, settings, in_service=True)
         stream = self.stream
         # On threads, because a name to resolve or a slow disk must not hold up the service.
         await trio.to_thread.run_sync(stream.__enter__)

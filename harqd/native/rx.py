@@ -62,6 +62,10 @@ class Rx:
     def peer(self) -> Peer:
         return Peer.read(self.state.peer)
 
+    @property
+    def digest(self) -> int:
+        return lib.hq_rx_digest(self.pointer)
+
     def take_control(self) -> ControlDatagram:
         """There must be one: see `state.controls`."""
         return ControlDatagram.read(lib.hq_rx_take_control(self.pointer))

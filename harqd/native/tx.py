@@ -87,6 +87,10 @@ class Tx:
         self.policy = lib.hq_tx_get_policy(self.pointer)
         self.state = lib.hq_tx_get_state(self.pointer)
 
+    @property
+    def digest(self) -> int:
+        return lib.hq_tx_digest(self.pointer)
+
     def take_block(self, now: float) -> ClosedBlock | None:
         block = lib.hq_tx_take_block(self.pointer, to_micros(now))
         if not block:

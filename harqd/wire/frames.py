@@ -31,6 +31,8 @@ class FrameType(IntEnum):
     NACK = 0x22
     ACK = 0x23
     HELLO = 0x24
+    CONTENT = 0x7C
+    CHECK = 0x7F
 
 
 def wrapped(difference: int, bits: int = 32) -> int:

@@ -8,6 +8,7 @@ from harqd.native import aead
 from harqd.native.core import lib
 from harqd.settings.streams import SendSettings
 from harqd.wire.sizes import (
+    CHECK_FRAME,
     INLINE_REPAIR_FRAMING,
     IPV4_HEADER,
     LONGEST_MASK,
@@ -44,6 +45,8 @@ def piece_for(settings: SendSettings, route: Route, mtu: int, *, keyed: bool) ->
 def max_piece(settings: SendSettings, route: Route, *, keyed: bool) -> int:
     """The longest source whose parity still fits the MTU."""
     room = route.mtu - envelope(route, keyed=keyed)
+    if settings.deadline is None and not keyed:
+        room -= CHECK_FRAME
     if settings.code not in STREAMING_CODES:
         code = BLOCK_CODES.get(settings.code)
         return room - PARITY_FRAMING - max(code.row_bytes if code else 0, LONGEST_MASK)

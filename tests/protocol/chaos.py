@@ -236,7 +236,7 @@ class TransferChaos(Chaos):
             receiver = world.receivers[index]
             assert (receiver.phase, receiver.failure) == (Phase.FINISHED, None)
             assert world.receiver_hosts[index].tally.delivered == count
-        assert (sender.feedback.completed, sender.incomplete) == (LISTENERS, False)
+        assert (sender.ledger.confirmed, sender.incomplete) == (LISTENERS, False)
 
 
 def run_seed(seed):

@@ -188,7 +188,7 @@ def test_a_flood_of_receivers_fills_no_table(dictate):
         assert len(bench.sender.membership.members) == MAX_RECEIVERS
         bench.run(11)
     assert drops(bench.sender)[Drop.MEMORY_FULL] == 3 * (5000 - MAX_RECEIVERS)
-    assert MAX_RECEIVERS <= len(bench.sender.feedback.abandoned) <= 2 * MAX_RECEIVERS
+    assert MAX_RECEIVERS <= len(bench.sender.ledger.abandoned) <= 2 * MAX_RECEIVERS
 
 
 def test_a_forged_goodbye_does_not_shut_a_receiver_out_for_good():

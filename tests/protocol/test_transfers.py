@@ -23,7 +23,7 @@ def assert_whole(world, count, *indices):
 
 
 def outcome(sender):
-    return sender.finished, sender.feedback.completed, sender.incomplete
+    return sender.finished, sender.ledger.confirmed, sender.incomplete
 
 
 @pytest.mark.parametrize("key", [None, KEY], ids=["plain", "keyed"])
@@ -136,7 +136,7 @@ def test_a_silent_receiver_is_given_up_and_the_rest_finish():
     world.run(6)
     assert_whole(world, 2000, 0)
     assert outcome(sender) == (True, 1, True)
-    assert list(sender.feedback.abandoned.values()) == ["10.0.0.4:5004"]
+    assert list(sender.ledger.abandoned.values()) == ["10.0.0.4:5004"]
     assert "gave up on a receiver" in events(world)
 
 

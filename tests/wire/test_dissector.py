@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.support import require
-from tests.wire.recorded import PLAIN, SEALED
+from tests.wire.recorded import CHECKED, PLAIN, SEALED
 
 SCRIPT = Path(__file__).parents[2] / "scripts/harqd.lua"
 DEFAULT_PORT, OTHER_PORT, CHOSEN_PORT = 5004, 45001, 45002
@@ -62,6 +62,7 @@ CAPTURE = [
     *((port, data) for port in (DEFAULT_PORT, CHOSEN_PORT) for data in SEALED.values()),
     *((DEFAULT_PORT, data) for data in [*CUT, *ODD.values()]),
     (OTHER_PORT, ODD["noise"]),
+    (OTHER_PORT, CHECKED),
 ]
 
 
@@ -120,6 +121,12 @@ def test_a_sealed_datagram_shows_its_envelope(decoded, port):
     for data in SEALED.values():
         parts = [decoded[port, data][name] for name in ("nonce", "ciphertext", "tag")]
         assert parts == [data[1:13].hex(":"), data[13:-16].hex(":"), data[-16:].hex(":")]
+
+
+def test_a_transfers_beacon_shows_its_label(decoded):
+    fields = decoded[OTHER_PORT, CHECKED]
+    assert fields["frame"] == "CHECK,HEARTBEAT,ANNOUNCE,CONTENT"
+    assert (fields["content.label"], fields["announce.has_digest"]) == ("a.img", "1")
 
 
 def test_damage_is_marked(decoded):

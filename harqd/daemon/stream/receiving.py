@@ -28,8 +28,8 @@ _LAST_FLUSH = 1.0
 class RecvStream(Stream):
     """With `messages`, that local datagram socket is the only output.
 
-    A transfer ends the stream. So does the end of a live input if the stream `ends_with_input`,
-    unless it has a UDP output, which has no end to pass on.
+    A transfer ends the stream, and so does the end of a live input unless there is a UDP output,
+    which has no end to pass on. `in_service`, only a transfer does, and only if it is stored.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class RecvStream(Stream):
         settings: RecvSettings,
         messages: socket.socket | None = None,
         *,
-        ends_with_input: bool = True,
+        in_service: bool = False,
         log: Logger | None = None,
     ) -> None:
         super().__init__(name, settings, log)
@@ -51,7 +51,8 @@ class RecvStream(Stream):
             multiply_time=measure_profile().multiply_time,
             aead=self._aead,
         )
-        self._ends_with_input = ends_with_input
+        self._in_service = in_service
+        self.keeps_listening = False
         self._link = RecvLink(settings, self.log, self._note_network_change)
         self._pump = RecvPump(self.receiver.rx, self._link.table)
         self._outputs = Outputs([messages] if messages else settings.output, self._pump, self.log)
@@ -64,7 +65,12 @@ class RecvStream(Stream):
         self._resources.callback(self._link.close)
         self._resources.callback(self._outputs.close)
         self._outputs.open()
-        self._ends_with_input &= all(output.kind is not PortKind.UDP for output in self._outputs)
+        outputs, in_service = list(self._outputs), self._in_service
+        has_udp = any(output.kind is PortKind.UDP for output in outputs)
+        self._ends_with_input = not (in_service or has_udp)
+        self.keeps_listening = in_service and all(each.is_for_live_streams for each in outputs)
+        separates = not in_service and all(each.can_start_over for each in outputs)
+        self.receiver.admission.separates_streams = separates
         self._pump.ports.wake = self._wake
         self._follow_network()
 
@@ -86,7 +92,8 @@ class RecvStream(Stream):
             self._send_reports()
             self._drop_logger.review()
         if not whole:
-            self._flush(clock() + (math.inf if receiver.input_ended else _LAST_FLUSH))
+            patient = receiver.live and receiver.input_ended
+            self._flush(clock() + (math.inf if patient else _LAST_FLUSH))
         if receiver.failure:
             self.exit_status = EXIT_INCOMPLETE
             self.log.error("the transfer is incomplete", cause=receiver.failure)
@@ -132,9 +139,7 @@ class RecvStream(Stream):
         """For a new sender. A transfer is never added to what a live stream has written."""
         receiver = self.receiver
         self._followed = receiver.sender
-        if not receiver.live and receiver.rx.state.delivered:
-            if not all(output.can_start_over for output in self._outputs):
-                raise Failure("a transfer began, but the outputs already hold a live stream")
+        if not receiver.live and receiver.has_delivered_live_data:
             self._flush(clock() + _LAST_FLUSH)
             self._outputs.open(holds_recording=True)
         self._outputs.expect(live=receiver.live)
@@ -150,6 +155,13 @@ class RecvStream(Stream):
             self._send_reports()
         elif delivered:
             self._wake_by(now + _FINISHING_POLL)
+        if receiver.phase is Phase.FINISHED and self.keeps_listening:
+            if receiver.failure:
+                self.log.error("the transfer is incomplete", cause=receiver.failure)
+            self._outputs.expect(live=True)
+            self._flush(now + _LAST_FLUSH)
+            self._outputs.open()
+            receiver.listen_again(clock())
 
     def _flush(self, until: float) -> None:
         """Hands on what has been delivered, and takes in nothing meanwhile."""
@@ -198,7 +210,9 @@ class RecvStream(Stream):
         for reason in (Drop.SOCKET_OVERFLOW, Drop.OUTPUT_SLOW, Drop.OUTPUT_FAILED):
             if state.dropped[reason]:
                 summary[reason.name.lower()] = state.dropped[reason]
-        if self.receiver.live and state.delivered:
+        if not self.receiver.live:
+            summary["xxh64"] = f"{self.receiver.rx.digest:016x}"
+        elif state.delivered:
             missed = (state.lost + state.late) / (state.delivered + state.lost)
             delay = state.delay_sum * MICROSECOND / state.delivered
             summary |= {"late": state.late, "missed": format_share(missed)}

@@ -84,7 +84,7 @@ class SendStream(Stream):
         if sender.incomplete or (settings.deadline is None and not sender.finished):
             self.exit_status = EXIT_INCOMPLETE
             self.log.error("the transfer is incomplete", cause=self.shortfall)
-        elif settings.deadline is None and not sender.feedback.completed:
+        elif settings.deadline is None and not sender.ledger.confirmed:
             self.log.warning("no receiver confirmed the transfer; --wait-for waits for them")
 
     @property
@@ -168,6 +168,7 @@ class SendStream(Stream):
         if self.settings.deadline is not None:
             return summary | {"receivers": len(sender.membership)}
         return summary | {
-            "confirmed": sender.feedback.completed,
-            "gave_up_on": len(sender.feedback.abandoned),
+            "confirmed": sender.ledger.confirmed,
+            "gave_up_on": len(sender.ledger.abandoned),
+            "xxh64": f"{sender.tx.digest:016x}",
         }

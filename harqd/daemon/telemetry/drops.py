@@ -11,6 +11,7 @@ _EXPLANATIONS = {
     Drop.UNKEYED: "dropping datagrams that have no key; the other end needs --key-file",
     Drop.KEY_NEEDED: "dropping encrypted datagrams; this end is missing --key-file",
     Drop.WRONG_KEY: "dropping datagrams sealed with a wrong key, or altered on the way",
+    Drop.DAMAGED: "dropping datagrams that were damaged on the way; they are repaired like losses",
     Drop.MEMORY_FULL: "dropping datagrams at the memory cap; lower the rate or the deadline",
     Drop.RATE_LIMIT: "dropping input that cannot be sent in time; check --max-rate and the CPU",
     Drop.SOCKET_OVERFLOW: "the socket buffer overflowed; raise the sysctl net.core.rmem_max",

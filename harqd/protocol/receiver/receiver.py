@@ -5,13 +5,13 @@ the reports that `advance` leaves in `outbox`.
 """
 
 import math
-from collections.abc import Callable
 from random import Random
 
 from harqd.native.aead import OVERHEAD, Aead
 from harqd.native.core import MICROSECOND, Drop, Peer, to_alarm, to_micros
 from harqd.native.rx import Rx, RxStream
 from harqd.protocol.events import EventQueue
+from harqd.protocol.receiver.admission import Admission
 from harqd.protocol.receiver.candidates import MAX_CANDIDATES, TAKEOVER_SILENCE, SenderCandidates
 from harqd.protocol.receiver.remote_sender import Beacon, RemoteSender
 from harqd.protocol.receiver.reporter import Reporter
@@ -62,8 +62,7 @@ class Receiver:
         self.sender: RemoteSender | None = None
         self.outputs_pending = False
         """Set by the driver while an output holds delivery up."""
-        self.admits: Callable[[Beacon], bool] = lambda beacon: True
-        """Whether the sender of this beacon may be followed."""
+        self.admission = Admission(settings.label, self.events)
 
         self._aead = aead
         self._reports = not settings.no_feedback
@@ -79,6 +78,7 @@ class Receiver:
         self._resume_at: dict[int, int] = {}
         self._live = True
         self._delivered_before = 0
+        self._had_live_data = False
         self._linger_until = math.inf
         self._stuck: tuple[int, float] | None = None
         self._ran_at = self._awake_since = now
@@ -87,6 +87,11 @@ class Receiver:
     @property
     def live(self) -> bool:
         return self._live
+
+    @property
+    def has_delivered_live_data(self) -> bool:
+        delivered = self.rx.state.delivered > self._delivered_before
+        return self._had_live_data or (self._live and delivered)
 
     @property
     def input_ended(self) -> bool:
@@ -118,7 +123,7 @@ class Receiver:
     def listen_again(self, now: float) -> None:
         """Once finished, waits for another sender. The last one is never followed anew."""
         self._fire(ReceiverTrigger.REOPENED)
-        self._reporter = None
+        self._reporter = self.failure = None
         self.advance(now)
 
     def _fire(self, trigger: ReceiverTrigger) -> None:
@@ -131,7 +136,8 @@ class Receiver:
             self._awake_since = now
         self._ran_at = now
         self._read_beacons(now)
-        if successor := self._candidates.take_successor(self._vacant_at(), now):
+        successor = self._candidates.take_successor(self._vacant_at(), now)
+        if successor and self._admits(successor.beacon):
             self._follow(successor, now)
             self._read_beacons(now)
         alarm = min(self._candidates.alarm, now + TICK)
@@ -160,10 +166,13 @@ class Receiver:
             if self.sender and beacon.session == self.sender.beacon.session:
                 self.sender.hear(beacon)
                 self._obey(self.sender)
-            elif self.admits(beacon):
+            elif self._admits(beacon):
                 self._candidates.hear(beacon, now)
             else:
                 self.rx.state.dropped[Drop.OTHER_SENDER] += 1
+
+    def _admits(self, beacon: Beacon) -> bool:
+        return self.admission.admits(beacon, after_live_data=self.has_delivered_live_data)
 
     def _vacant_at(self) -> float:
         """When another sender may be followed."""
@@ -183,7 +192,7 @@ class Receiver:
         rx, beacon = self.rx, remote.beacon
         heartbeat, announcement = beacon.heartbeat, beacon.announcement
         base, first = heartbeat.next - heartbeat.open, heartbeat.next
-        if heartbeat.holds_start and beacon.session not in self._resume_at:
+        if heartbeat.holds_start and not (beacon.is_live and beacon.session in self._resume_at):
             base = first = heartbeat.oldest
         elif 0 < wrapped(self._resume_at.get(beacon.session, first) - first) < 1 << 16:
             base = first = self._resume_at[beacon.session]
@@ -206,12 +215,13 @@ class Receiver:
                 del self._resume_at[next(iter(self._resume_at))]
         self.sender = remote
         self._fire(ReceiverTrigger.SENDER_CHOSEN)
+        self._had_live_data = self.has_delivered_live_data
         self._live, self._delivered_before = bool(stream.deadline_micros), rx.state.delivered
         self.failure = self._stuck = None
         if self._reports:
             self._reporter = Reporter(rx, remote, self._random, self._multiply_time, now)
         self._obey(remote)
-        self.events.add("info", "following a sender", sender=str(beacon.control.peer))
+        self.events.add("info", "following a sender", **beacon.description)
         if not self.live and not heartbeat.holds_start:
             if self._reporter:
                 self._reporter.flags = JOINED_LATE
@@ -240,10 +250,15 @@ class Receiver:
             return
         if self.phase is not Phase.RECEIVING:
             return
-        if state.ended:
+        # A sender of the first release has no CONTENT, and so no digest.
+        if state.ended and (
+            self.failure or not sender.beacon.content or sender.digest == self.rx.digest
+        ):
             self._fire(ReceiverTrigger.ALL_DELIVERED)
             return
-        if sender.beacon.announcement.flags & STOPPED:
+        if state.ended and sender.digest is not None:
+            self.failure = "what arrived differs from what was sent"
+        elif sender.beacon.announcement.flags & STOPPED:
             self.failure = "the sender was stopped"
         elif self._is_beyond_repair(now):
             self.failure = "the sender no longer has data that was lost on the way"

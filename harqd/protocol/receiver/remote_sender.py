@@ -19,6 +19,7 @@ from harqd.wire.frames import (
     pack_report,
     parse_datagram,
 )
+from harqd.wire.integrity import HAS_DIGEST, Content, with_check
 
 _MAX_DEADLINE_MICROS = 60_000_000
 _HELLO_WINDOW = 0.04
@@ -30,6 +31,8 @@ class Beacon(NamedTuple):
     heartbeat: Heartbeat
     announcement: Announcement
     welcomes: list[Welcome]
+    content: Content | None
+    checked: bool
 
     @classmethod
     def parse(cls, control: ControlDatagram) -> "Beacon":
@@ -40,7 +43,22 @@ class Beacon(NamedTuple):
             raise Malformed
         heartbeat = Heartbeat.unpack(frames.get(FrameType.HEARTBEAT, b""))
         welcomes = [Welcome.unpack(body) for kind, body in listed if kind == FrameType.WELCOME]
-        return cls(control, session, heartbeat, announcement, welcomes)
+        content = Content.unpack(frames[FrameType.CONTENT]) if FrameType.CONTENT in frames else None
+        checked = FrameType.CHECK in frames
+        return cls(control, session, heartbeat, announcement, welcomes, content, checked)
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self.announcement.deadline_micros)
+
+    @property
+    def label(self) -> str:
+        return self.content.label if self.content else ""
+
+    @property
+    def description(self) -> dict[str, object]:
+        """For the log."""
+        return {"sender": str(self.control.peer), **({"label": self.label} if self.label else {})}
 
     @property
     def is_last_word(self) -> bool:
@@ -64,6 +82,7 @@ class RemoteSender:
     bytes_sent: int = 0
     credited: Peer | None = None
     warned_of: bool = False
+    digest: int | None = None
 
     @property
     def likely_rtt(self) -> float:
@@ -71,6 +90,8 @@ class RemoteSender:
 
     def hear(self, beacon: Beacon) -> None:
         self.beacon = beacon
+        if beacon.content and beacon.announcement.flags & HAS_DIGEST:
+            self.digest = beacon.content.digest
         for welcome in beacon.welcomes:
             if welcome.identity == self.identity:
                 self.rtt = max(welcome.rtt, 1e-6)
@@ -109,7 +130,8 @@ class RemoteSender:
     def compose(self, frames: bytes, clock: int) -> bytes:
         self.number += 1
         who = Identity(self.identity, clock & 0xFFFFFFFF, self.beacon.announcement.epoch)
-        return pack_report(self.beacon.session, self.number, who.pack() + frames)
+        report = pack_report(self.beacon.session, self.number, who.pack() + frames)
+        return with_check(report) if self.beacon.checked else report
 
     def clock_by_beacon(self, now: float) -> int:
         return self.beacon.heartbeat.stamp + to_micros(now - self.beacon.control.arrived)

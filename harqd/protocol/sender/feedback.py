@@ -9,10 +9,11 @@ from harqd.protocol.events import EventQueue
 from harqd.protocol.sender.announce import status_interval
 from harqd.protocol.sender.blocks import Blocks
 from harqd.protocol.sender.inline_repair import InlineRepair
-from harqd.protocol.sender.membership import MAX_RECEIVERS, Member, Membership
+from harqd.protocol.sender.ledger import Ledger
+from harqd.protocol.sender.membership import Member, Membership
 from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.schedule.model import timing
-from harqd.wire.frames import DONE, FAREWELL, JOINED_LATE, Malformed, Status, Welcome, wrapped
+from harqd.wire.frames import DONE, FAREWELL, Malformed, Status, Welcome, wrapped
 from harqd.wire.report import Report
 
 MAX_REPORT_AGE = 5.0
@@ -32,6 +33,7 @@ class FeedbackHandler:
         repairer: Blocks | InlineRepair,
         limiter: OverheadLimiter,
         events: EventQueue,
+        ledger: Ledger,
         *,
         deadline: float | None,
         keyed: bool,
@@ -39,9 +41,7 @@ class FeedbackHandler:
     ) -> None:
         self.owed_everything = deadline is None
         """Whether a receiver that leaves early is a failure."""
-        self.abandoned: dict[int, str] = {}
-        """The receivers of a transfer that did not get all of it."""
-        self.completed = 0
+        self._ledger = ledger
         self._tx = tx
         self._membership = membership
         self._repairer = repairer
@@ -80,7 +80,7 @@ class FeedbackHandler:
             # Should a goodbye have been forged, the member expires and joins again.
             return member if member.present or report.is_goodbye else None
         if member := self._membership.join(identity, control.peer, report.number, control.arrived):
-            self.abandoned.pop(identity, None)
+            self._ledger.welcome_back(identity)
             self._events.add("info", "receiver joined", receiver=member.path.name)
         else:
             dropped[Drop.MEMORY_FULL] += 1
@@ -104,7 +104,8 @@ class FeedbackHandler:
         was_present = member.present
         self._membership.take_status(member, status, arrived)
         if status.flags & DONE:
-            self.completed += was_present and not status.flags & JOINED_LATE
+            if was_present:
+                self._ledger.confirm(member)
             self._repairer.forget(member.identity)
         elif was_present and not member.present:
             self._lose(member, "it left")
@@ -136,11 +137,9 @@ class FeedbackHandler:
             and not member.status
             and any(other.path.name == name for other in members.values())
         )
-        if not self.owed_everything or came_back or member.flags & JOINED_LATE:
+        if not self.owed_everything or came_back or not self._ledger.lose(member):
             self._events.add("info", "receiver is gone", receiver=name, reason=reason)
             return
-        if len(self.abandoned) < len(members) + MAX_RECEIVERS:
-            self.abandoned[member.identity] = name
         self._events.add("warning", "gave up on a receiver", receiver=name, reason=reason)
 
     def farewells(self) -> bytes:

@@ -18,6 +18,7 @@ _NO_STATUS = Status(0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0.0, 0.0, 0.0, 0.0)
 class Member:
     identity: int
     path: Path
+    joined_at: float
     heard_at: float
     status_at: float
     newest: int
@@ -65,7 +66,7 @@ class Membership:
     def join(self, identity: int, peer: Peer, number: int, now: float) -> Member | None:
         if len(self.members) >= MAX_RECEIVERS:
             return None
-        member = Member(identity, Path(str(peer), now), now, now, number)
+        member = Member(identity, Path(str(peer), now), now, now, now, number)
         self.members[identity] = member
         self._scheduler.group.paths.append(member.path)
         self.last_join = now

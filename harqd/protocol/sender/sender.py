@@ -18,6 +18,7 @@ from harqd.protocol.sender.blocks import Blocks
 from harqd.protocol.sender.events import SenderEvents
 from harqd.protocol.sender.feedback import FeedbackHandler
 from harqd.protocol.sender.inline_repair import InlineRepair
+from harqd.protocol.sender.ledger import Ledger
 from harqd.protocol.sender.membership import Membership
 from harqd.protocol.sender.mtu.path_mtu import PathMtu
 from harqd.protocol.sender.overhead import OverheadLimiter
@@ -31,6 +32,7 @@ from harqd.settings.profile import Profile
 from harqd.settings.streams import SendSettings
 from harqd.wire import layout
 from harqd.wire.frames import wrapped
+from harqd.wire.integrity import pack_with_content
 from harqd.wire.layout import Route
 
 TICK = 0.25
@@ -111,12 +113,14 @@ class Sender:
                 self.tx, self.scheduler, limiter, code, settings.symbols - 1
             )
         self._repairer = self._inline_repair or self._blocks
+        self.ledger = Ledger(settings.wait_for)
         self.feedback = FeedbackHandler(
             self.tx,
             self.membership,
             self._repairer,
             limiter,
             self.events,
+            self.ledger,
             deadline=settings.deadline,
             keyed=bool(aead),
             now=now,
@@ -163,11 +167,12 @@ class Sender:
 
     @property
     def incomplete(self) -> bool:
-        return self.settings.deadline is None and (self._stopped or bool(self.feedback.abandoned))
+        return self.settings.deadline is None and (self._stopped or bool(self.ledger.abandoned))
 
     def end_input(self, now: float) -> None:
         """No more will be offered. The sender finishes once what it owes is settled."""
         self._fire(SenderTrigger.INPUT_ENDED, now)
+        self._announce()
         self.advance(now)
 
     def stop(self, now: float) -> None:
@@ -231,9 +236,11 @@ class Sender:
 
     def _announce(self) -> None:
         self._announced_group, epoch = len(self.membership), self.feedback.epoch(self._now)
-        frames = announcement(
+        terms = announcement(
             self.scheduler, self.tx, len(self.membership), epoch, stopped=self._stopped
-        ).pack()
+        )
+        all_read = self._input_over and not self._stopped
+        frames = pack_with_content(terms, self.settings.label, self.tx.digest if all_read else None)
         if frames != self._announced:
             self._announced = frames
             self.tx.announce(frames)
@@ -265,7 +272,7 @@ class Sender:
         tx = self.tx
         match self.state:
             case SenderState.WAITING | SenderState.WAITING_TO_DRAIN:
-                if now >= self._began + WARM_UP and len(self.membership) >= self.settings.wait_for:
+                if now >= self._began + WARM_UP and self._has_quorum():
                     return SenderTrigger.READY if self.path_mtu.clears_start(now) else None
             case SenderState.DRAINING if not tx.state.waiting:
                 return SenderTrigger.ALL_SENT
@@ -279,12 +286,19 @@ class Sender:
                 return SenderTrigger.BEACONS_SENT
         return None
 
+    def _has_quorum(self) -> bool:
+        if self.tx.config.live:
+            return len(self.membership) >= self.settings.wait_for
+        return self.ledger.has_quorum(self.membership)
+
     def _fire(self, trigger: SenderTrigger, now: float) -> None:
         """A trigger that the state has no row for changes nothing."""
         if not (state := SENDER[self.state].get(trigger)):
             return
         self.state = state
         self.tx.policy.paused = state in _PAUSED
+        if trigger is SenderTrigger.READY:
+            self.ledger.began_at = now
         if state is SenderState.CLOSING:
             self.tx.close_block()
             self.tx.policy.ended = True
