@@ -5,10 +5,12 @@
 local harqd = Proto("harqd", "harqd multicast HARQ")
 
 local DEFAULT_PORT = 5004
-local VERSION, SEALED = 1, 2
-local HEADER_BYTES, FRAME_BYTES, NONCE_BYTES, TAG_BYTES, NEED_BYTES = 6, 3, 12, 16, 10
+local VERSION, SEALED, LAST_KIND = 1, 2, 4
+local HEADER_BYTES, FRAME_BYTES, NONCE_BYTES, TAG_BYTES, NACK_BYTES = 6, 3, 12, 16, 10
+local PATH_STATUS_BYTES = 15
 local SOURCE, LAST_SOURCE, MUST_UNDERSTAND = 0x10, 0x1f, 0x80
-local KINDS = { [0] = "stream", "report", "sealed" }
+local KINDS = { [0] = "stream", "report", "sealed", "unicast", "retry" }
+local USES = { [0] = "nothing", "repairs", "everything" }
 local ROW_KINDS = { [0] = "mask", "MDS", "seeded", "explicit" }
 
 local malformed = ProtoExpert.new(
@@ -127,20 +129,32 @@ local function row(tree, range)
     return size and 2 + size or nil
 end
 
-local need = sequence {
+local nack = sequence {
     uint(4, "need.first", "First source"), uint(2, "need.sources", "Sources"),
     uint(2, "need.equations", "Equations"), uint(2, "need.seen", "Parity seen"),
 }
 
-local function needs(tree, range)
+local function nacks(tree, range)
     local length = range and range:len() or 0
-    if length % NEED_BYTES ~= 0 then return nil end
-    for at = 0, length - 1, NEED_BYTES do
-        need(tree:add(range(at, NEED_BYTES), "Need"), range(at, NEED_BYTES))
+    if length % NACK_BYTES ~= 0 then return nil end
+    for at = 0, length - 1, NACK_BYTES do
+        nack(tree:add(range(at, NACK_BYTES), "Entry"), range(at, NACK_BYTES))
     end
     return length
 end
 
+local function path_status(path)
+    local name = "paths." .. path .. "."
+    local items = sequence {
+        uint(4, name .. "datagrams", "Datagrams"), uint(4, name .. "lost", "Lost"),
+        uint(1, name .. "train", "Train"), half(name .. "silence", "Silence"),
+        half(name .. "most_delay", "Most delay"), half(name .. "frame_time", "Frame time"),
+    }
+    return fixed(PATH_STATUS_BYTES, function(tree, range) items(tree:add(range, path), range) end)
+end
+
+local scope_group = declare(ProtoField.ipv6, "scope.group", "Group")
+local padding = rest("padding", "Padding")
 local symbol = rest("symbol", "Parity symbol")
 local extension = rest("extension", "Unknown bytes")
 local source_flags = flags("source", { "continued", "continues", "ends_block", "delayed" })
@@ -160,7 +174,7 @@ local FRAMES = {
     },
     [0x04] = {
         name = "ANNOUNCE",
-        flags("announce", { "asks", "per_packet", "stopped", [8] = "has_digest" }),
+        flags("announce", { "asks", "per_packet", "stopped", "offers_unicast", [8] = "has_digest" }),
         uint(1, "announce.copies", "Copies"), uint(1, "announce.block_limit", "Block limit"),
         uint(2, "announce.max_piece", "Longest payload"), uint(2, "announce.epoch", "Epoch"),
         uint(2, "announce.receivers", "Receivers"), uint(2, "announce.stride", "Stride"),
@@ -173,8 +187,26 @@ local FRAMES = {
     [0x05] = {
         name = "WELCOME",
         uint(8, "welcome.identity", "Identity", base.HEX), half("welcome.rtt", "Round trip"),
-        flags("welcome", { "farewell" }), uint(1, "welcome.reserved", "Reserved"),
+        flags("welcome", { "farewell", "paths_heard" }), uint(1, "welcome.reserved", "Reserved"),
     },
+    [0x06] = { name = "PATH", uint(1, "path.use", "By unicast", base.DEC, USES) },
+    [0x07] = {
+        name = "PROBE",
+        uint(4, "probe.stamp", "Stamp (us)"), uint(1, "probe.train", "Train"),
+        uint(1, "probe.index", "Index in train"), padding,
+    },
+    [0x08] = { name = "TOKEN", uint(8, "token", "Token", base.HEX) },
+    [0x09] = {
+        name = "REFUSAL",
+        uint(1, "refusal.reason", "Reason", base.DEC, { "full" }), uint(2, "refusal.limit", "Limit"),
+    },
+    [0x0a] = {
+        name = "SCOPE",
+        flags("scope", { "listed", "served" }),
+        fixed(16, function(tree, range) tree:add(scope_group, range) end),
+        uint(2, "scope.port", "Port"),
+    },
+    [0x0f] = { name = "PADDING", padding },
     [SOURCE] = {
         name = "SOURCE",
         uint(4, "source.sequence", "Sequence number"), uint(1, "source.index", "Index in block"),
@@ -197,9 +229,15 @@ local FRAMES = {
         half("status.least_delay", "Least delay"), half("status.most_delay", "Most delay"),
         half("status.reordering", "Reordering"), half("status.rtt", "Round trip"),
     },
-    [0x22] = { name = "NEEDS", needs },
+    [0x22] = { name = "NEEDS", nacks },
     [0x23] = { name = "ACK", uint(4, "ack.top", "Top"), rest("ack.missing", "Missing") },
     [0x24] = { name = "HELLO" },
+    [0x25] = {
+        name = "PATHS",
+        flags("paths", { "in_group", "calls" }), path_status("group"), path_status("unicast"),
+    },
+    [0x26] = { name = "ECHO", uint(8, "echo", "Token", base.HEX) },
+    [0x27] = { name = "CALL", padding },
     [0x7c] = {
         name = "CONTENT",
         uint(8, "content.digest", "Digest", base.HEX), counted_text("content.label", "Label"),
@@ -264,7 +302,7 @@ local function add_plain(tree, tvb)
 end
 
 local function is_known(first_byte)
-    return first_byte >= 16 * VERSION and first_byte <= 16 * VERSION + SEALED
+    return first_byte >= 16 * VERSION and first_byte <= 16 * VERSION + LAST_KIND
 end
 
 local function dissect(tvb, pinfo, root)

@@ -31,7 +31,9 @@ void hq_meter_excuse_gap(hq_meter *meter) {
 }
 
 static bool carries_sources(const hq_meter *meter) {
-    return (meter->path == HQ_RX_UNICAST) == (meter->state->use == HQ_USE_EVERYTHING);
+    const hq_rx_state *state = meter->state;
+    bool by_unicast = state->use == HQ_USE_EVERYTHING || !state->paths[HQ_RX_GROUP].heard_at;
+    return by_unicast == (meter->path == HQ_RX_UNICAST);
 }
 
 static uint32_t *missed_at(hq_meter *meter, uint16_t number) {

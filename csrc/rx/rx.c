@@ -245,7 +245,7 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
     if (!same_address(from, &rx->state.peer)) rx->state.peer_bytes = 0;
     rx->state.peer = *from;
     rx->state.peer_bytes += datagram.length;
-    rx->state.heard_at = now;
+    rx->state.heard_at = hq_max(rx->state.heard_at, now); // two sockets are read in turn
     hq_rx_tidy(rx);
 
     // The frames of a repeated datagram are harmless, and a forged number must not hide real ones.

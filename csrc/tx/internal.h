@@ -48,7 +48,7 @@ struct hq_tx {
     hq_time last_sent, last_to_all, last_beacon, last_group_beacon, beat_at;
     uint32_t beats_left;
     bool beacon_wanted, inline_committed;
-    hq_pacer limit, smoother;
+    hq_pacer limit, smoother, calls;
 
     hq_mailbox reports;
 

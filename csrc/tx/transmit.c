@@ -30,12 +30,17 @@ static hq_time source_due(const hq_tx *tx) {
     return hq_min(hq_pacer_ready(&tx->smoother), tx->state.waiting_since + policy->smooth_wait);
 }
 
+// A train that has begun is not held to the rate limit, or it would measure that.
+static hq_time ready_at(const hq_tx *tx) {
+    return tx->train.left % HQ_TRAIN_PROBES ? 0 : hq_pacer_ready(&tx->limit);
+}
+
 hq_time hq_tx_next_transmit(const hq_tx *tx) {
     hq_time due = hq_min(hq_min(beacon_due(tx), tx->beat_at), source_due(tx));
     if (tx->queue) due = hq_min(due, tx->queue->due);
     due = hq_min(hq_min(due, group_beacon_due(tx)), hq_mtu_probe_due(&tx->mtu));
     if (tx->inline_committed || tx->fan_out.length || tx->message_count || tx->train.left) due = 0;
-    hq_time ready = hq_pacer_ready(&tx->limit);
+    hq_time ready = ready_at(tx);
     if (ready <= tx->last_sent) return due;
     return hq_max(due, hq_max(ready, tx->last_sent + LIMIT_BATCH));
 }
@@ -311,11 +316,9 @@ static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
 
 size_t hq_tx_transmit(hq_tx *tx, hq_time now, hq_datagram *datagrams, size_t capacity) {
     hq_tx_free_parity(tx, &tx->departed);
-    if (hq_pacer_ready(&tx->limit) > now) return 0;
+    if (ready_at(tx) > now) return 0;
     hq_tx_shed_stale(tx, now);
     size_t count = 0;
-    while (count < capacity && hq_pacer_ready(&tx->limit) <= now &&
-           compose(tx, &datagrams[count], now))
-        count++;
+    while (count < capacity && ready_at(tx) <= now && compose(tx, &datagrams[count], now)) count++;
     return count;
 }

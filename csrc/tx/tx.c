@@ -5,8 +5,10 @@
 #include "tx/internal.h"
 
 enum {
-    PARITY_RESERVE = 1024, // buffers that input may not take
-    BATCH_SLACK = 100,     // microseconds for the last of a batch to be late by
+    PARITY_RESERVE = 1024,         // buffers that input may not take
+    BATCH_SLACK = 100,             // microseconds for the last of a batch to be late by
+    CALL_GAP = 2 * HQ_MILLISECOND, // a flood of calls must not crowd out the reports
+    CALL_BURST = 64,
     PARITY_QUEUE_BYTES = 2 << 20,
     BURST_SLACK = HQ_MILLISECOND, // packets sent together do not arrive together
 };
@@ -107,9 +109,9 @@ static bool asks_for_something(hq_slice report) {
 }
 
 // A caller does not know the session yet.
-static bool is_call(const hq_tx *tx, hq_slice report) {
+static bool is_call(hq_slice report) {
     hq_frame frame = {0};
-    return tx->config.max_paths && hq_wire_next(report, &frame) && frame.type == HQ_FRAME_CALL;
+    return hq_wire_next(report, &frame) && frame.type == HQ_FRAME_CALL;
 }
 
 static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *from,
@@ -119,8 +121,12 @@ static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *fr
     if (verdict == HQ_ACCEPTED && hq_check_fails(report)) verdict = HQ_DROP_DAMAGED;
     if (verdict == HQ_ACCEPTED) verdict = hq_wire_check(report, HQ_KIND_REPORT);
     if (verdict != HQ_ACCEPTED) return verdict;
-    if (hq_session(report.bytes) != tx->config.session && !is_call(tx, report))
+    if (is_call(report)) {
+        if (hq_pacer_ready(&tx->calls) > arrived) return HQ_DROP_MEMORY_FULL;
+        hq_pacer_spend(&tx->calls, arrived, CALL_GAP, CALL_BURST * CALL_GAP);
+    } else if (hq_session(report.bytes) != tx->config.session) {
         return HQ_DROP_OTHER_SENDER;
+    }
     if (report.length > HQ_MAX_CONTROL) return HQ_DROP_TOO_LONG;
     if (!hq_mailbox_post(&tx->reports, report, arrived, from)) return HQ_DROP_MEMORY_FULL;
     tx->state.controls++;

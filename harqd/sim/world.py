@@ -173,6 +173,9 @@ class World:
         )
         self.receivers[index] = receiver
         self.receiver_hosts[index].in_group = bool(settings.group or not settings.from_)
+        if settings.from_:
+            receiver.call(self.lan.address(0), self.lan.clock(SENDERS + index))
+            self._send_outbox(SENDERS + index, receiver)
         self.lan.attach(SENDERS + index, receiver.rx)
         return receiver
 

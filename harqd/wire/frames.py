@@ -3,6 +3,7 @@
 A frame of fixed size may be longer than this release knows, and the rest of it is skipped.
 """
 
+import math
 import struct
 from collections.abc import Iterable
 from enum import IntEnum
@@ -26,11 +27,19 @@ class FrameType(IntEnum):
     HEARTBEAT = 0x03
     ANNOUNCE = 0x04
     WELCOME = 0x05
+    PATH = 0x06
+    PROBE = 0x07
+    TOKEN = 0x08
+    REFUSAL = 0x09
+    SCOPE = 0x0A
     IDENTITY = 0x20
     STATUS = 0x21
     NACK = 0x22
     ACK = 0x23
     HELLO = 0x24
+    PATHS = 0x25
+    ECHO = 0x26
+    CALL = 0x27
     CONTENT = 0x7C
     CHECK = 0x7F
 
@@ -51,10 +60,10 @@ def pack_report(session: int, number: int, frames: bytes) -> bytes:
 
 def parse_datagram(datagram: bytes) -> tuple[int, int, list[tuple[int, bytes]]]:
     """The session, the datagram's number, and its frames."""
-    first, number = _unpack(_HEADER, datagram)
+    first, number = unpack(_HEADER, datagram)
     frames, at = [], HEADER_BYTES
     while at < len(datagram):
-        kind, length = _unpack(_FRAME, datagram, at)
+        kind, length = unpack(_FRAME, datagram, at)
         at += _FRAME.size + length
         if at > len(datagram):
             raise Malformed
@@ -62,21 +71,22 @@ def parse_datagram(datagram: bytes) -> tuple[int, int, list[tuple[int, bytes]]]:
     return first & 0xFFFFFF, number, frames
 
 
-def _unpack(layout: struct.Struct, data: bytes, at: int = 0) -> tuple[int, ...]:
+def unpack(layout: struct.Struct, data: bytes, at: int = 0) -> tuple[int, ...]:
     try:
         return layout.unpack_from(data, at)
     except struct.error:
         raise Malformed from None
 
 
-def _to_halves(times: Iterable[float]) -> list[float]:
+def to_halves(times: Iterable[float]) -> list[float]:
     return [1e3 * min(seconds, _LONGEST_HALF) for seconds in times]
 
 
-def _from_halves(milliseconds: tuple[float, ...]) -> list[float]:
-    if not all(0 <= value <= 1e3 * _LONGEST_HALF + 500 for value in milliseconds):
+def from_halves(milliseconds: tuple[float, ...]) -> list[float]:
+    seconds = [value / 1e3 for value in milliseconds if 0 <= value < math.inf]
+    if len(seconds) != len(milliseconds):
         raise Malformed
-    return [value / 1e3 for value in milliseconds]
+    return seconds
 
 
 _HEARTBEAT = struct.Struct("!IIIBB")
@@ -99,7 +109,7 @@ class Heartbeat(NamedTuple):
 
     @classmethod
     def unpack(cls, body: bytes) -> "Heartbeat":
-        return cls(*_unpack(_HEARTBEAT, body))
+        return cls(*unpack(_HEARTBEAT, body))
 
 
 class Pacing(NamedTuple):
@@ -117,7 +127,7 @@ class Pacing(NamedTuple):
 
 _ANNOUNCE = struct.Struct("!BBBHHHHI8e")
 ANNOUNCE_BYTES = _ANNOUNCE.size
-ASKS, PER_PACKET, STOPPED = 1, 2, 4
+ASKS, PER_PACKET, STOPPED, OFFERS_UNICAST = 1, 2, 4, 8
 
 
 class Announcement(NamedTuple):
@@ -132,20 +142,18 @@ class Announcement(NamedTuple):
     pacing: Pacing
 
     def pack(self) -> bytes:
-        return pack_frame(FrameType.ANNOUNCE, _ANNOUNCE.pack(*self[:-1], *_to_halves(self.pacing)))
+        return pack_frame(FrameType.ANNOUNCE, _ANNOUNCE.pack(*self[:-1], *to_halves(self.pacing)))
 
     @classmethod
     def unpack(cls, body: bytes) -> "Announcement":
-        flags, copies, limit, piece, epoch, size, stride, deadline, *times = _unpack(
-            _ANNOUNCE, body
-        )
-        pacing = Pacing(*_from_halves(tuple(times)))
+        flags, copies, limit, piece, epoch, size, stride, deadline, *times = unpack(_ANNOUNCE, body)
+        pacing = Pacing(*from_halves(tuple(times)))
         return cls(flags, copies, limit, piece, epoch, size, stride, deadline, pacing)
 
 
 _WELCOME = struct.Struct("!QeBx")
 WELCOME_BYTES = _WELCOME.size
-FAREWELL = 1
+FAREWELL, PATHS_HEARD = 1, 2
 
 
 class Welcome(NamedTuple):
@@ -154,13 +162,13 @@ class Welcome(NamedTuple):
     flags: int = 0
 
     def pack(self) -> bytes:
-        body = _WELCOME.pack(self.identity, *_to_halves([self.rtt]), self.flags)
+        body = _WELCOME.pack(self.identity, *to_halves([self.rtt]), self.flags)
         return pack_frame(FrameType.WELCOME, body)
 
     @classmethod
     def unpack(cls, body: bytes) -> "Welcome":
-        identity, rtt, flags = _unpack(_WELCOME, body)
-        return cls(identity, _from_halves((rtt,))[0], flags)
+        identity, rtt, flags = unpack(_WELCOME, body)
+        return cls(identity, from_halves((rtt,))[0], flags)
 
 
 _IDENTITY = struct.Struct("!QIH")
@@ -178,7 +186,7 @@ class Identity(NamedTuple):
 
     @classmethod
     def unpack(cls, body: bytes) -> "Identity":
-        return cls(*_unpack(_IDENTITY, body))
+        return cls(*unpack(_IDENTITY, body))
 
 
 _STATUS = struct.Struct("!B7IHH4e")
@@ -207,13 +215,13 @@ class Status(NamedTuple):
         counts = [count & 0xFFFFFFFF for count in self[1:8]]
         scale = max(1, -(-self.recent_datagrams // 0xFFFF))
         recent = self.recent_datagrams // scale, min(self.recent_lost // scale, 0xFFFF)
-        body = _STATUS.pack(self.flags, *counts, *recent, *_to_halves(self[10:]))
+        body = _STATUS.pack(self.flags, *counts, *recent, *to_halves(self[10:]))
         return pack_frame(FrameType.STATUS, body)
 
     @classmethod
     def unpack(cls, body: bytes) -> "Status":
-        fields = _unpack(_STATUS, body)
-        return cls._make((*fields[:10], *_from_halves(fields[10:])))
+        fields = unpack(_STATUS, body)
+        return cls._make((*fields[:10], *from_halves(fields[10:])))
 
 
 _NACK = struct.Struct("!IHHH")
@@ -251,7 +259,7 @@ class Ack(NamedTuple):
 
     @classmethod
     def unpack(cls, body: bytes) -> "Ack":
-        (top,) = _unpack(_ACK, body)
+        (top,) = unpack(_ACK, body)
         return cls(top, int.from_bytes(body[_ACK.size :], "little"))
 
 

@@ -13,6 +13,7 @@ from harqd.wire.frames import (
     parse_datagram,
     unpack_nacks,
 )
+from harqd.wire.paths import Paths, unpack_token
 
 
 class Report(NamedTuple):
@@ -22,12 +23,15 @@ class Report(NamedTuple):
     status: Status | None
     ack: Ack | None
     nacks: list[Nack]
+    paths: Paths | None = None
+    echo: int | None = None
 
     @classmethod
     def parse(cls, datagram: bytes) -> "Report":
         _, number, listed = parse_datagram(datagram)
         frames = dict(listed)
         status, ack = frames.get(FrameType.STATUS), frames.get(FrameType.ACK)
+        paths, echo = frames.get(FrameType.PATHS), frames.get(FrameType.ECHO)
         return cls(
             number,
             Identity.unpack(frames.get(FrameType.IDENTITY, b"")),
@@ -35,6 +39,8 @@ class Report(NamedTuple):
             None if status is None else Status.unpack(status),
             None if ack is None else Ack.unpack(ack),
             unpack_nacks(frames.get(FrameType.NACK, b"")),
+            None if paths is None else Paths.unpack(paths),
+            None if echo is None else unpack_token(echo),
         )
 
     @property

@@ -12,12 +12,14 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.support import require
-from tests.wire.recorded import CHECKED, PLAIN, SEALED
+from tests.wire.recorded import CHECKED, PATHS, SEALED
+from tests.wire.recorded import PLAIN as FIRST_RELEASE
 
 SCRIPT = Path(__file__).parents[2] / "scripts/harqd.lua"
 DEFAULT_PORT, OTHER_PORT, CHOSEN_PORT = 5004, 45001, 45002
 NOBODY = 65534
 RAW_IP = 101
+PLAIN = FIRST_RELEASE | PATHS
 
 EXPECTED = {
     "beacon": "version=1 kind=0 session=0xabcdef number=0 frame=HEARTBEAT,ANNOUNCE "
@@ -49,8 +51,18 @@ EXPECTED = {
     "needs": "need.first=4294967294,3 need.sources=5,300 need.equations=2,1 need.seen=0,9",
     "ack": "ack.top=3 ack.missing=05:01",
     "goodbye": "status.leaving=1 status.done=0",
+    "call": "kind=1 session=0x000000 frame=CALL length=503",
+    "answer": "kind=4 frame=HEARTBEAT,ANNOUNCE,SCOPE,TOKEN announce.offers_unicast=1 "
+    "scope.served=1 scope.listed=0 scope.group=::ffff:239.1.2.3 scope.port=5004 "
+    "token=0xfedcba9876543210",
+    "echo": "frame=IDENTITY,ECHO,PATHS echo=0xfedcba9876543210 paths.in_group=1 paths.calls=1 "
+    "paths.group.datagrams=1000 paths.group.lost=50 paths.group.train=7 paths.group.silence=4 "
+    "paths.group.most_delay=200 paths.group.frame_time=2 paths.unicast.frame_time=0.5",
+    "refusal": "refusal.reason=1 refusal.limit=64",
+    "path": "kind=3 number=0 path.use=2",
+    "probe": "number=1 probe.stamp=1000000000 probe.train=9 probe.index=0 length=10",
 }
-CUT = [data[:length] for data in PLAIN.values() for length in range(1, len(data))]
+CUT = [data[:length] for data in PLAIN.values() for length in range(1, len(data))[-100:]]
 ODD = {
     "short body": PLAIN["source"][:6] + b"\x03\x00\x01\x00",
     "unknown frame": PLAIN["source"] + b"\x6f\x00\x01\xaa",

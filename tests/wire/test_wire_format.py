@@ -39,7 +39,7 @@ from harqd.wire.frames import (
     parse_datagram,
 )
 from harqd.wire.report import Report
-from tests.wire.recorded import CHECKED, FIRST, IDENTITY, KEY, PLAIN, SEALED, SESSION
+from tests.wire.recorded import CHECKED, FIRST, IDENTITY, KEY, PATHS, PLAIN, SEALED, SESSION
 
 PEER = Peer.of("10.0.0.1", 5004)
 START = 1000.0
@@ -166,7 +166,9 @@ def test_every_datagram_is_still_produced_byte_for_byte():
 
 def test_every_frame_type_is_recorded():
     recorded = {
-        kind for datagram in [*PLAIN.values(), CHECKED] for kind, _ in parse_datagram(datagram)[2]
+        kind
+        for datagram in [*PLAIN.values(), *PATHS.values(), CHECKED]
+        for kind, _ in parse_datagram(datagram)[2]
     }
     assert recorded >= {*FrameType, 0x01, 0x02, 0x10, 0x11, 0x13, 0x16, 0x18}
 

@@ -75,8 +75,10 @@ class RecvStream(Stream):
         self._follow_network()
 
     def _follow_network(self) -> None:
-        self._network_changed = False
+        self._network_changed, called = False, self._link.called
         self._link.refresh()
+        if self._link.called and self._link.called != called:
+            self.receiver.call(self._link.called, clock())
         self._outputs.follow_network()
 
     def look_up_names(self) -> None:

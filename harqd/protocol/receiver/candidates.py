@@ -29,7 +29,7 @@ class SenderCandidates:
         keyed: bool,
         challenge: Callable[[RemoteSender, float], None] | None,
     ) -> None:
-        """With a `challenge`, a sender is followed only once it has answered that."""
+        """A sender that is keyed, or was called, is followed only once it answers `challenge`."""
         self.alarm = math.inf
         self._state = rx.state
         self._events = events
@@ -40,6 +40,9 @@ class SenderCandidates:
 
     def __len__(self) -> int:
         return len(self._by_session)
+
+    def get(self, session: int) -> RemoteSender | None:
+        return self._by_session.get(session)
 
     def hear(self, beacon: Beacon, now: float) -> None:
         candidate = self._by_session.get(beacon.session)
@@ -77,7 +80,11 @@ class SenderCandidates:
             elif now < doubt_at:
                 self._warn_of(candidate)
                 self.alarm = min(self.alarm, doubt_at)
-            elif self._challenge and not candidate.proof:
+            elif (
+                self._challenge
+                and not candidate.proof
+                and (self._keyed or not candidate.beacon.is_for_all)
+            ):
                 if now >= candidate.hello_at(keyed=True):
                     self._challenge(candidate, now)
                 self.alarm = min(self.alarm, candidate.hello_at(keyed=True))

@@ -8,13 +8,25 @@ import math
 from random import Random
 
 from harqd.native.aead import OVERHEAD, Aead
-from harqd.native.core import MICROSECOND, Drop, Peer, to_alarm, to_micros
+from harqd.native.core import (
+    MICROSECOND,
+    OWN_PORT,
+    ControlDatagram,
+    Drop,
+    Peer,
+    to_alarm,
+    to_micros,
+)
 from harqd.native.rx import Rx, RxStream
 from harqd.protocol.events import EventQueue
+from harqd.protocol.receiver import caller
 from harqd.protocol.receiver.admission import Admission
+from harqd.protocol.receiver.caller import Caller, RefusalLog
 from harqd.protocol.receiver.candidates import MAX_CANDIDATES, TAKEOVER_SILENCE, SenderCandidates
+from harqd.protocol.receiver.paths import Retry, measured_paths, path_flags, unmeasured_paths
 from harqd.protocol.receiver.remote_sender import Beacon, RemoteSender
 from harqd.protocol.receiver.reporter import Reporter
+from harqd.protocol.scope import is_meant_for
 from harqd.protocol.states import RECEIVER, Phase, ReceiverTrigger
 from harqd.settings.streams import RecvSettings
 from harqd.wire.frames import (
@@ -27,6 +39,7 @@ from harqd.wire.frames import (
     Malformed,
     wrapped,
 )
+from harqd.wire.paths import RETRY_KIND, pack_call, pack_echo
 
 __all__ = ["Phase", "Receiver"]
 
@@ -64,7 +77,11 @@ class Receiver:
         """Set by the driver while an output holds delivery up."""
         self.admission = Admission(settings.label, self.events)
 
+        self._settings = settings
         self._aead = aead
+        self._path_flags = path_flags(settings)
+        self._caller: Caller | None = None
+        self._refusals = RefusalLog(self.events)
         self._reports = not settings.no_feedback
         self._multiply_time = multiply_time
         self._candidates = SenderCandidates(
@@ -72,7 +89,7 @@ class Receiver:
             self.events,
             self._random,
             keyed=bool(aead),
-            challenge=self._challenge if aead and self._reports else None,
+            challenge=self._challenge if self._reports else None,
         )
         self._reporter: Reporter | None = None
         self._resume_at: dict[int, int] = {}
@@ -98,6 +115,11 @@ class Receiver:
         """Whether the stream is over because its input was, and not because its sender stopped."""
         stopped = self.sender and self.sender.beacon.announcement.flags & STOPPED
         return self.rx.state.ended and not stopped
+
+    def call(self, server: Peer, now: float) -> None:
+        """Calls this address whenever no stream comes. A group is given the time to be heard."""
+        self._caller = Caller(server, now + (caller.SILENCE if self._settings.group else 0.0))
+        self.advance(now)
 
     def confirm(self, now: float) -> None:
         """Tells the sender of a transfer that all of it is safely stored."""
@@ -135,19 +157,21 @@ class Receiver:
         if now - self._ran_at > _STALL:
             self._awake_since = now
         self._ran_at = now
-        self._read_beacons(now)
+        self._read_controls(now)
         successor = self._candidates.take_successor(self._vacant_at(), now)
         if successor and self._admits(successor.beacon):
             self._follow(successor, now)
-            self._read_beacons(now)
+            self._read_controls(now)
         alarm = min(self._candidates.alarm, now + TICK)
         if self.sender and not self.live:
             self._watch_transfer(self.sender, now)
         if self.sender and self._reporter and self.phase is not Phase.FINISHED:
-            frames, copies = self._reporter.take_due(now)
+            frames, copies, has_status = self._reporter.take_due(now)
             if frames and self._silence(now) < TRANSFER_SILENCE:
-                self._send(self.sender, frames, now, copies)
+                self._send(self.sender, frames, now, copies, has_status=has_status)
             alarm = min(alarm, self._reporter.alarm)
+        if self._caller and self.phase in (Phase.LISTENING, Phase.RECEIVING):
+            alarm = min(alarm, self._call_if_unserved(self._caller, now))
         rx.policy.asks &= self.phase is Phase.RECEIVING
         rx.acknowledge()
         rx.policy.alarm = to_alarm(alarm)
@@ -156,20 +180,61 @@ class Receiver:
         """What was sent while this host stood still may have overflowed its socket."""
         return now - max(self.rx.state.heard_at * MICROSECOND, self._awake_since)
 
-    def _read_beacons(self, now: float) -> None:
+    def _call_if_unserved(self, caller: Caller, now: float) -> float:
+        """Returns when to look again."""
+        known = self.sender and self.sender.proof
+        if caller.take_due(self.rx.state.heard_at * MICROSECOND if known else -math.inf, now):
+            self._post(pack_call(), caller.server._replace(via=OWN_PORT))
+        return caller.alarm
+
+    def _read_controls(self, now: float) -> None:
         while self.rx.state.controls:
+            control = self.rx.take_control()
             try:
-                beacon = Beacon.parse(self.rx.take_control())
+                if control.data[0] == RETRY_KIND:
+                    self._hear_retry(Retry.parse(control), control, now)
+                else:
+                    self._hear_beacon(Beacon.parse(control), now)
             except Malformed:
                 self.rx.state.dropped[Drop.MALFORMED] += 1
-                continue
-            if self.sender and beacon.session == self.sender.beacon.session:
-                self.sender.hear(beacon)
-                self._obey(self.sender)
-            elif self._admits(beacon):
-                self._candidates.hear(beacon, now)
-            else:
-                self.rx.state.dropped[Drop.OTHER_SENDER] += 1
+
+    def _hear_beacon(self, beacon: Beacon, now: float) -> None:
+        if self.sender and beacon.session == self.sender.beacon.session:
+            self.sender.hear(beacon)
+            self._obey(self.sender)
+        elif self._is_for_us(beacon) and self._admits(beacon):
+            self._candidates.hear(beacon, now)
+        else:
+            self.rx.state.dropped[Drop.OTHER_SENDER] += 1
+
+    def _is_for_us(self, beacon: Beacon) -> bool:
+        answers_call = bool(self._caller and self._caller.is_answered_by(beacon.control))
+        if not answers_call and self._settings.from_ and not self._settings.group:
+            return False
+        if not answers_call and beacon.control.data[0] == RETRY_KIND:
+            return False
+        scope = beacon.scope if self._aead else None
+        return not scope or is_meant_for(scope, self._settings, answers_call=answers_call)
+
+    def _hear_retry(self, retry: Retry, control: ControlDatagram, now: float) -> None:
+        if retry.has_beacon:
+            self._hear_beacon(Beacon.parse(control), now)
+        followed = self.sender and retry.session == self.sender.beacon.session
+        remote = self.sender if followed else self._candidates.get(retry.session)
+        if not remote or not self._path_flags:
+            return
+        if retry.has_beacon and self._caller and self._caller.is_answered_by(control):
+            remote.server = self._caller.server
+        if retry.refusal:
+            self._refusals.add(retry.refusal, control)
+        if retry.token is None:
+            return
+        if not followed:
+            remote.token, remote.token_is_new = retry.token, True
+        elif self._reporter and self.phase is not Phase.FINISHED:
+            remote.hears_own_port = True
+            frames = self._reporter.status(now) + pack_echo(retry.token)
+            self._send(remote, frames, now, has_status=True)
 
     def _admits(self, beacon: Beacon) -> bool:
         return self.admission.admits(beacon, after_live_data=self.has_delivered_live_data)
@@ -276,16 +341,32 @@ class Receiver:
             self._stuck = (state.release, now)
         return now - self._stuck[1] > _STRAGGLING
 
-    def _send(self, remote: RemoteSender, frames: bytes, now: float, copies: int = 1) -> None:
-        if remote is self.sender:
+    def _send(
+        self,
+        remote: RemoteSender,
+        frames: bytes,
+        now: float,
+        copies: int = 1,
+        *,
+        has_status: bool = False,
+    ) -> None:
+        followed, own_port = remote is self.sender, self._path_flags and remote.next_by_own_port
+        if followed:
             state = self.rx.state
-            peer, heard, clock = self.rx.peer, state.peer_bytes, to_micros(now) - state.link.offset
+            heard, clock = state.peer_bytes, to_micros(now) - state.link.offset
         else:
-            peer, heard = remote.beacon.control.peer, remote.bytes_heard
-            clock = remote.clock_by_beacon(now)
+            heard, clock = remote.bytes_heard, remote.clock_by_beacon(now)
+        peer = remote.server or (self.rx.peer if followed else remote.beacon.control.peer)
+        if own_port and not followed:
+            frames += unmeasured_paths(self._path_flags, now - remote.group_heard_at)
+        elif own_port and (has_status or not remote.hears_own_port):
+            frames += measured_paths(self.rx, self._path_flags, now)
         for _ in range(copies):
             report = remote.compose(frames, clock)
             if remote.may_send(peer, len(report) + (OVERHEAD if self._aead else 0), heard):
-                self.outbox.append((self._aead.seal(report) if self._aead else report, peer))
+                self._post(report, peer._replace(via=OWN_PORT) if own_port else peer)
             else:
                 remote.number -= 1
+
+    def _post(self, datagram: bytes, peer: Peer) -> None:
+        self.outbox.append((self._aead.seal(datagram) if self._aead else datagram, peer))

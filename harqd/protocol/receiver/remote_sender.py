@@ -8,6 +8,8 @@ from typing import NamedTuple
 from harqd.native.core import ControlDatagram, Peer, to_micros
 from harqd.wire.frames import (
     FAREWELL,
+    OFFERS_UNICAST,
+    PATHS_HEARD,
     STOPPED,
     Announcement,
     FrameType,
@@ -20,9 +22,13 @@ from harqd.wire.frames import (
     parse_datagram,
 )
 from harqd.wire.integrity import HAS_DIGEST, Content, with_check
+from harqd.wire.paths import RETRY_KIND, UNICAST_KIND, Scope, pack_echo
 
 _MAX_DEADLINE_MICROS = 60_000_000
 _HELLO_WINDOW = 0.04
+_OWN_PORT_TRIES = 3
+_OWN_PORT_RETRY = 16
+"""One report in this many tries a port that has gone unheard."""
 
 
 class Beacon(NamedTuple):
@@ -33,6 +39,7 @@ class Beacon(NamedTuple):
     welcomes: list[Welcome]
     content: Content | None
     checked: bool
+    scope: Scope | None
 
     @classmethod
     def parse(cls, control: ControlDatagram) -> "Beacon":
@@ -45,7 +52,13 @@ class Beacon(NamedTuple):
         welcomes = [Welcome.unpack(body) for kind, body in listed if kind == FrameType.WELCOME]
         content = Content.unpack(frames[FrameType.CONTENT]) if FrameType.CONTENT in frames else None
         checked = FrameType.CHECK in frames
-        return cls(control, session, heartbeat, announcement, welcomes, content, checked)
+        scope = Scope.unpack(frames[FrameType.SCOPE]) if FrameType.SCOPE in frames else None
+        return cls(control, session, heartbeat, announcement, welcomes, content, checked, scope)
+
+    @property
+    def is_for_all(self) -> bool:
+        """False if it was sent to this receiver alone."""
+        return self.control.data[0] not in (UNICAST_KIND, RETRY_KIND)
 
     @property
     def is_live(self) -> bool:
@@ -83,6 +96,12 @@ class RemoteSender:
     credited: Peer | None = None
     warned_of: bool = False
     digest: int | None = None
+    group_heard_at: float = -math.inf
+    server: Peer | None = None
+    """Where it answered our call, and so where reports go."""
+    token: int | None = None
+    token_is_new: bool = False
+    hears_own_port: bool = False
 
     @property
     def likely_rtt(self) -> float:
@@ -92,16 +111,32 @@ class RemoteSender:
         self.beacon = beacon
         if beacon.content and beacon.announcement.flags & HAS_DIGEST:
             self.digest = beacon.content.digest
+        if beacon.is_for_all:
+            self.group_heard_at = beacon.control.arrived
         for welcome in beacon.welcomes:
             if welcome.identity == self.identity:
                 self.rtt = max(welcome.rtt, 1e-6)
                 self.proof = self.proof or beacon
                 self.farewell |= bool(welcome.flags & FAREWELL)
+                self.hears_own_port |= bool(welcome.flags & PATHS_HEARD)
+
+    @property
+    def next_by_own_port(self) -> bool:
+        """A firewall at the sender may let in reports only from the group's port."""
+        if self.server or self.hears_own_port:
+            return True
+        if not self.beacon.announcement.flags & OFFERS_UNICAST:
+            return False
+        if self.proof:
+            return self.number % _OWN_PORT_RETRY == 0
+        return self.number < _OWN_PORT_TRIES or self.number % 2 == 0
 
     def hello_at(self, *, keyed: bool) -> float:
         """A large group spreads its greetings as it does its other reports."""
         if self.proof:
             return math.inf
+        if self.token_is_new:
+            return -math.inf
         announcement = self.beacon.announcement
         window = _HELLO_WINDOW
         if announcement.receivers > 16:
@@ -114,11 +149,12 @@ class RemoteSender:
 
     def hello(self, now: float, random: Random) -> bytes:
         self.hello_from, self.hello_phase = now, random.random()
-        return pack_frame(FrameType.HELLO)
+        self.token_is_new = False
+        return pack_frame(FrameType.HELLO) + (b"" if self.token is None else pack_echo(self.token))
 
     def may_send(self, peer: Peer, length: int, bytes_heard: int) -> bool:
         """An address that has not answered is never sent more than came from it."""
-        if self.proof and self.proof.control.peer == peer:
+        if peer == self.server or (self.proof and self.proof.control.peer == peer):
             return True
         if peer != self.credited:
             self.credited, self.bytes_sent = peer, 0

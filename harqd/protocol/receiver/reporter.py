@@ -4,7 +4,7 @@ import math
 from random import Random
 
 from harqd.native.core import MICROSECOND, to_micros, to_seconds
-from harqd.native.rx import Rx
+from harqd.native.rx import GROUP, Rx
 from harqd.protocol.receiver.nacks import due_nacks
 from harqd.protocol.receiver.remote_sender import RemoteSender
 from harqd.wire.frames import DONE, FrameType, Status, pack_ack, pack_frame, pack_nacks, wrapped
@@ -13,6 +13,10 @@ _MAX_COPIES = 4
 _SHORTEST_STATUS_INTERVAL = 0.02
 _SHORTEST_ACK_PERIOD = 0.002
 _SMALL_GROUP_INTERVAL = 0.11
+_UNICAST_INTERVAL = 0.5
+"""Reports keep a unicast path open, so they go this often however large the group is."""
+_WORRYING_SILENCE = 1.0
+_WORRIED_SPEED_UP = 4
 
 
 class Reporter:
@@ -31,11 +35,17 @@ class Reporter:
         self._status_release = state.release
         self._acked_top = state.top
         self._overdue_at = math.inf
-        self._overdue_until = now
+        self._overdue_until = self._looked_at = now
 
     @property
     def _status_wait(self) -> float:
         interval = self._sender.beacon.announcement.pacing.status_interval
+        state = self._rx.state
+        if interval > _UNICAST_INTERVAL and self._sender.next_by_own_port:
+            if state.use or not state.paths[GROUP].heard_at:
+                interval = _UNICAST_INTERVAL
+            elif self._looked_at - state.heard_at * MICROSECOND > _WORRYING_SILENCE:
+                interval = max(interval / _WORRIED_SPEED_UP, _UNICAST_INTERVAL)
         return self._status_phase * max(interval, _SHORTEST_STATUS_INTERVAL)
 
     @property
@@ -50,9 +60,9 @@ class Reporter:
         large = self._sender.beacon.announcement.pacing.status_interval > _SMALL_GROUP_INTERVAL
         self._status_from, self._status_phase = now, self._random.random() * large
 
-    def take_due(self, now: float) -> tuple[bytes, int]:
-        """The frames to send now, and in how many copies."""
-        rx, sender = self._rx, self._sender
+    def take_due(self, now: float) -> tuple[bytes, int, bool]:
+        """The frames to send now, in how many copies, and whether STATUS is among them."""
+        rx, sender, self._looked_at = self._rx, self._sender, now
         announcement = sender.beacon.announcement
         frames, copies = b"", 1
         if rx.policy.per_packet:
@@ -68,11 +78,12 @@ class Reporter:
 
         # A status that can share a report goes early, which saves both ends a wake-up.
         due = now >= self._status_from + self._status_wait * (0.7 if frames else 1.0)
-        if due or 0 < rx.policy.stride <= wrapped(rx.state.release - self._status_release):
+        due = due or 0 < rx.policy.stride <= wrapped(rx.state.release - self._status_release)
+        if due:
             frames += self.status(now)
             if self.flags & DONE:
                 frames += pack_frame(FrameType.HELLO)
-        return frames, copies
+        return frames, copies, due
 
     def _ack(self, now: float) -> bytes:
         state, announcement = self._rx.state, self._sender.beacon.announcement

@@ -4,7 +4,7 @@ from harqd.native.core import MEMORY_CAP, to_micros
 from harqd.native.tx import Tx
 from harqd.schedule.model import timing
 from harqd.schedule.scheduler import Scheduler
-from harqd.wire.frames import ASKS, PER_PACKET, STOPPED, Announcement, Pacing
+from harqd.wire.frames import ASKS, OFFERS_UNICAST, PER_PACKET, STOPPED, Announcement, Pacing
 
 _TRANSFER_STATUS_RATE = 250
 _PROMPT_GROUP = 16
@@ -31,7 +31,7 @@ def announcement(
     backoff = timing.backoff_window(receivers, network.rtt)
     gap = timing.parity_gap(problem, scheme.parity, scheme.spread)
     steady = config.live and traffic.input_burst == 1 and not plan.code.progressive
-    flags = STOPPED if stopped else 0
+    flags = (STOPPED if stopped else 0) | (OFFERS_UNICAST if config.max_paths else 0)
     if config.per_packet:
         flags |= PER_PACKET
     elif scheme.rounds or not config.live or network.feedback_loss >= 1:

@@ -12,8 +12,10 @@ from harqd.protocol.sender.inline_repair import InlineRepair
 from harqd.protocol.sender.ledger import Ledger
 from harqd.protocol.sender.membership import Member, Membership
 from harqd.protocol.sender.overhead import OverheadLimiter
+from harqd.protocol.sender.paths.manager import PathManager
 from harqd.schedule.model import timing
 from harqd.wire.frames import DONE, FAREWELL, Malformed, Status, Welcome, wrapped
+from harqd.wire.paths import is_call
 from harqd.wire.report import Report
 
 MAX_REPORT_AGE = 5.0
@@ -30,6 +32,7 @@ class FeedbackHandler:
         self,
         tx: Tx,
         membership: Membership,
+        paths: PathManager,
         repairer: Blocks | InlineRepair,
         limiter: OverheadLimiter,
         events: EventQueue,
@@ -44,6 +47,7 @@ class FeedbackHandler:
         self._ledger = ledger
         self._tx = tx
         self._membership = membership
+        self._paths = paths
         self._repairer = repairer
         self._limiter = limiter
         self._events = events
@@ -58,6 +62,9 @@ class FeedbackHandler:
         tx, epoch = self._tx, self.epoch(now)
         while tx.state.controls:
             control = tx.take_report()
+            if is_call(control.data):
+                self._paths.answer_call(control)
+                continue
             try:
                 report = Report.parse(control.data)
             except Malformed:
@@ -67,8 +74,11 @@ class FeedbackHandler:
             same_epoch = 0 <= wrapped(epoch - report.who.epoch, 16) <= 1
             if not (same_epoch and -_MAX_CLOCK_LEAD < age < MAX_REPORT_AGE):
                 tx.state.dropped[Drop.REPLAYED] += 1
-            elif member := self._author(report, control):
+            elif self._paths.admits(report, control) and (member := self._author(report, control)):
+                is_new = self._paths.hear(report, control)
                 self._act_on(report, member, control.arrived, max(age, 0.0), now)
+                if is_new and not report.hello:
+                    self._greet(member, now, at_once=False)
 
     def _author(self, report: Report, control: ControlDatagram) -> Member | None:
         """None if the report is to be ignored."""
@@ -114,7 +124,7 @@ class FeedbackHandler:
 
     def _greet(self, member: Member, now: float, *, at_once: bool = True) -> None:
         if self._limiter.take(1, _GREETING_BYTES, now):
-            flags = 0 if member.present else FAREWELL
+            flags = self._paths.welcome_flags(member.identity) | (0 if member.present else FAREWELL)
             welcome = Welcome(member.identity, member.path.stated_rtt, flags)
             self._tx.beacon(welcome.pack(), at_once=at_once)
 

@@ -16,7 +16,7 @@ def set_pace(tx: Tx, scheduler: Scheduler, max_rate: float | None) -> None:
     traffic, deadline = problem.traffic, problem.goal.deadline
     policy.beacon_interval = to_micros(timing.beacon_interval(8 * traffic.rate * traffic.size))
     if deadline is None:
-        limit = problem.goal.max_rate * tx.config.destinations
+        limit = problem.goal.max_rate * max(tx.config.destinations, 1)
         policy.max_rate = limit if limit < math.inf else 0.0
         return
     # Backing off takes a live stream's parity away, and never holds up its sources.

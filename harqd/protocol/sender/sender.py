@@ -13,6 +13,7 @@ from harqd.native.aead import Aead
 from harqd.native.core import to_alarm, to_micros
 from harqd.native.tx import Tx, TxConfig
 from harqd.protocol.events import EventQueue
+from harqd.protocol.scope import scope_of
 from harqd.protocol.sender.announce import announcement, status_interval, transfer_window
 from harqd.protocol.sender.blocks import Blocks
 from harqd.protocol.sender.events import SenderEvents
@@ -23,6 +24,7 @@ from harqd.protocol.sender.membership import Membership
 from harqd.protocol.sender.mtu.path_mtu import PathMtu
 from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.protocol.sender.pace import set_pace
+from harqd.protocol.sender.paths.manager import PathManager, max_paths
 from harqd.protocol.sender.sampler import CounterSampler
 from harqd.protocol.states import SENDER, SenderState, SenderTrigger
 from harqd.schedule.model import timing
@@ -42,6 +44,8 @@ WARM_UP = 0.1
 """Input waits this long, so that receivers know the stream before its first packet."""
 ROLL_CALL = 0.5
 """A transfer keeps its start at least this long, for receivers that have yet to be heard."""
+_ROLL_CALL_OF_CALLERS = 1.5
+"""Longer, since a caller that has long been waiting calls only once a second."""
 _CLOSING_BEACONS = 6
 _CLOSING_GAP = 0.015
 _PAUSED = (SenderState.WAITING, SenderState.WAITING_TO_DRAIN, SenderState.BREAKING_OFF)
@@ -75,6 +79,7 @@ class Sender:
             max_piece=piece,
             ip_overhead=route.ip_header,
             destinations=route.destinations,
+            max_paths=max_paths(settings),
             live=live,
             per_packet=per_packet,
         )
@@ -85,7 +90,7 @@ class Sender:
             profile=profile,
             code=settings.code,
             max_overhead=settings.max_overhead,
-            max_rate=(settings.max_rate or math.inf) / route.destinations,
+            max_rate=(settings.max_rate or math.inf) / max(route.destinations, 1),
             envelope=layout.envelope(route, keyed=bool(aead)),
         )
         size = min(piece, 1316) if live else piece
@@ -101,6 +106,7 @@ class Sender:
             partial(layout.piece_for, settings, route, keyed=bool(aead)),
             is_stated=settings.mtu is not None,
         )
+        self.paths = PathManager(self.tx, self.membership, settings, self.events, now)
         self._reporter = SenderEvents(self.events, self.scheduler, self.tx)
         self.scheduler.on_plan = self._adopt_plan
 
@@ -117,6 +123,7 @@ class Sender:
         self.feedback = FeedbackHandler(
             self.tx,
             self.membership,
+            self.paths,
             self._repairer,
             limiter,
             self.events,
@@ -129,7 +136,10 @@ class Sender:
         self._began = self._now = self._tick_at = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._announced = b""
+        self._scope = scope_of(settings).pack() if aead else b""
         self._announced_group = 0
+        # A transfer that can reach only callers would otherwise go to nobody.
+        self._wait_for = max(settings.wait_for, not live and not route.destinations)
         self._sampler = CounterSampler(self.tx, self.scheduler)
         self._roll_called_at = self._stopped_at = self._ended_at = math.inf
         policy = self.tx.policy
@@ -190,10 +200,12 @@ class Sender:
         self._now = now
         tx, scheduler = self.tx, self.scheduler
         self._blocks.note_departures()
+        self.paths.note_time(now)
         ticks = now >= self._tick_at
         # Statuses matter only to a tick, and they cost less when they are read together.
         if ticks or tx.reports_are_due:
             self.feedback.read_reports(now)
+            self.paths.advance(now)
         self._repairer.advance(now)
         if ticks or self.path_mtu.search:
             self.path_mtu.review(now)
@@ -241,6 +253,7 @@ class Sender:
         )
         all_read = self._input_over and not self._stopped
         frames = pack_with_content(terms, self.settings.label, self.tx.digest if all_read else None)
+        frames += self._scope
         if frames != self._announced:
             self._announced = frames
             self.tx.announce(frames)
@@ -252,7 +265,8 @@ class Sender:
         if now < self._roll_called_at:
             interval = status_interval(len(self.membership), live=False)
             quiet_since = max(self.membership.last_join, self._began)
-            roll_call = max(ROLL_CALL, 3 * interval + self.scheduler.plan.problem.network.rtt)
+            least = _ROLL_CALL_OF_CALLERS if self.settings.serve else ROLL_CALL
+            roll_call = max(least, 3 * interval + self.scheduler.plan.problem.network.rtt)
             if self.tx.policy.paused or now < quiet_since + roll_call:
                 return
             self._roll_called_at = now
@@ -288,7 +302,7 @@ class Sender:
 
     def _has_quorum(self) -> bool:
         if self.tx.config.live:
-            return len(self.membership) >= self.settings.wait_for
+            return len(self.membership) >= self._wait_for
         return self.ledger.has_quorum(self.membership)
 
     def _fire(self, trigger: SenderTrigger, now: float) -> None:

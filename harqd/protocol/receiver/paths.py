@@ -1,0 +1,54 @@
+"""What a receiver tells its sender about the two paths, and what a RETRY datagram tells it."""
+
+import math
+from typing import NamedTuple
+
+from harqd.native.core import MICROSECOND, ControlDatagram
+from harqd.native.rx import Rx
+from harqd.settings.streams import RecvSettings
+from harqd.wire.frames import FrameType, parse_datagram
+from harqd.wire.paths import CALLS, IN_GROUP, Paths, PathStatus, Refusal, unpack_token
+
+_NEVER_HEARD = PathStatus(0, 0, 0, math.inf, 0.0, 0.0)
+
+
+class Retry(NamedTuple):
+    session: int
+    token: int | None
+    refusal: Refusal | None
+    has_beacon: bool
+
+    @classmethod
+    def parse(cls, control: ControlDatagram) -> "Retry":
+        session, _, listed = parse_datagram(control.data)
+        frames = dict(listed)
+        token, refusal = frames.get(FrameType.TOKEN), frames.get(FrameType.REFUSAL)
+        return cls(
+            session,
+            None if token is None else unpack_token(token),
+            None if refusal is None else Refusal.unpack(refusal),
+            FrameType.ANNOUNCE in frames,
+        )
+
+
+def path_flags(settings: RecvSettings) -> int:
+    """0 for a receiver that has no port of its own for unicast."""
+    return (IN_GROUP if settings.group else 0) | (CALLS if settings.from_ else 0)
+
+
+def measured_paths(rx: Rx, flags: int, now: float) -> bytes:
+    """Of the sender that `rx` follows. It starts each path's longest delay afresh."""
+    statuses = []
+    for path in rx.state.paths:
+        silence = max(now - path.heard_at * MICROSECOND, 0.0) if path.heard_at else math.inf
+        delay, frame_time = path.most_delay * MICROSECOND, path.frame_time * MICROSECOND
+        statuses.append(
+            PathStatus(path.datagrams, path.lost, path.train, silence, delay, frame_time)
+        )
+        path.most_delay = 0
+    return Paths(flags, *statuses).pack()
+
+
+def unmeasured_paths(flags: int, group_silence: float) -> bytes:
+    """Of a sender that is not followed yet."""
+    return Paths(flags, _NEVER_HEARD._replace(silence=max(group_silence, 0.0)), _NEVER_HEARD).pack()

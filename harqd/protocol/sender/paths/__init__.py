@@ -1,0 +1,1 @@
+"""Multicast or unicast, for each receiver. `manager` is the way in."""

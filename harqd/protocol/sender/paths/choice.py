@@ -1,0 +1,229 @@
+"""Which receivers of a group get what by unicast: the least air time that meets the target.
+
+Three questions are asked in turn. What does multicast leave each receiver in need of? What would
+serve the whole group for the least air? And for whose needs is there room beside that?
+"""
+
+import math
+from collections.abc import Sequence
+from statistics import median_low
+from typing import NamedTuple
+
+from harqd.protocol.sender.paths.estimate import ReceiverPaths
+from harqd.settings.units import format_duration, format_share
+from harqd.wire.paths import Use
+
+SLOW_FRAME = 300e-6
+"""Multicast that is quicker is no dearer than one Wi-Fi unicast frame with its acknowledgement."""
+_LEAST_FRAME = 100e-6
+"""Shorter gaps are aggregation or the hosts' own batching, so they are not told apart."""
+_WORTH_SAVING = 0.05
+"""Of the air. Less is not worth the copies."""
+_ALONE_BELOW, _ALONE_UNTIL = 0.8, 1.0
+_REPAIRS_BELOW, _REPAIRS_UNTIL = 0.9, 1.2
+"""The cost of unicast over that of multicast at which it is taken up, and left again."""
+_FASTER = 0.7
+"""Unicast frames that are not this much shorter buy nothing for the sharing that is lost."""
+_ROOM_BESIDE_GROUP, _ROOM = 0.7, 0.9
+"""The share of the air to fill: with copies that only improve on multicast, and at all."""
+_TYPICAL_BLOCK = 25
+_SOUND_LOSS = 0.15
+_REPAIRABLE_LOSS = 0.3
+_REPAIRABLE_DELAY = 0.75
+"""Of the deadline. Sources that take longer leave no time for repair by either path."""
+_DEVIATIONS = 2.5
+_QUEUEING_LOAD = 0.25
+"""With more of the air than this, a delay may be a queue of our own, which copies would join."""
+
+
+class Situation(NamedTuple):
+    rate: float
+    """Sources a second."""
+    group_rate: float
+    """What the group is being sent, repair and all, in sources a second."""
+    deadline: float
+    """Infinite for a transfer."""
+    max_copies: int
+    may_stop_group: bool
+    """False if the group may have receivers that cannot take unicast."""
+    has_repairs: bool
+    """False for the streaming codes, whose repair goes with the sources."""
+
+
+class AirTimes:
+    """Seconds of air for one source on each path. What is not measured yet counts as free."""
+
+    def __init__(self, receivers: Sequence[ReceiverPaths]) -> None:
+        group = [r.group.frame_time for r in receivers if r.group.frame_time is not None]
+        unicast = [r.unicast.frame_time for r in receivers if r.unicast.frame_time is not None]
+        self.group_timed, self.unicast_timed = bool(group), len(unicast)
+        self.group = median_low(group) if group else 0.0
+        self.typical_unicast = median_low(unicast) if unicast else 0.0
+
+    def unicast(self, receiver: ReceiverPaths) -> float:
+        """The link sends a frame again about as often as it loses a multicast one."""
+        measured = receiver.unicast.frame_time
+        frame_time = self.typical_unicast if measured is None else measured
+        return frame_time / (1 - min(receiver.group.loss, 0.5))
+
+
+def _shared_repair(losses: Sequence[float]) -> float:
+    """Multicast repair for each source: the worst loss, and the spread of the largest need."""
+    worst = max(losses, default=0.0)
+    peers = sum(losses) / worst if worst else 1.0
+    return worst + math.sqrt(worst * math.log(peers) / _TYPICAL_BLOCK)
+
+
+def _group_delay(receiver: ReceiverPaths) -> float:
+    """The second longest, so that one stall of a host is not taken for the path."""
+    delays = sorted(receiver.group.delays)
+    return delays[-2] if len(delays) > 1 else 0.0
+
+
+def _is_sound(receiver: ReceiverPaths, deadline: float) -> bool:
+    """Whether multicast looks able to serve it."""
+    group = receiver.group
+    tolerable = max(_SOUND_LOSS, receiver.loss_at_failure / 2)
+    return not group.is_silent and group.loss < tolerable and _group_delay(receiver) < deadline / 2
+
+
+def _unicast_advantage(receiver: ReceiverPaths, air: AirTimes, situation: Situation) -> str | None:
+    """In what way unicast is clearly the better path, if it is."""
+    group, unicast, delay = receiver.group, receiver.unicast, _group_delay(receiver)
+    quicker = min(unicast.delays, default=math.inf) < delay / 2
+    if air.group * situation.rate > _QUEUEING_LOAD:
+        quicker &= air.unicast(receiver) < _FASTER * air.group
+    if quicker and delay > situation.deadline / 2:
+        return f"multicast takes {format_duration(delay)} longer"
+    expected = unicast.datagrams * group.loss
+    deviation = math.sqrt(expected * (1 - group.loss))
+    if max(unicast.lost, 0.0) < min(expected / 2, expected - _DEVIATIONS * deviation):
+        return f"multicast loses {format_share(group.loss)}"
+    return None
+
+
+def _review_need(receiver: ReceiverPaths, air: AirTimes, situation: Situation, now: float) -> None:
+    deadline, group = situation.deadline, receiver.group
+    need, reason = Use.NOTHING, ""
+    if group.is_silent:
+        need, reason = Use.EVERYTHING, "multicast does not arrive"
+    elif receiver.misses.is_failing and receiver.use is not Use.EVERYTHING:
+        reason = _unicast_advantage(receiver, air, situation) or ""
+        repairs_may_do = (
+            situation.has_repairs
+            and receiver.use is Use.NOTHING
+            and group.loss < _REPAIRABLE_LOSS
+            and _group_delay(receiver) < _REPAIRABLE_DELAY * deadline
+        )
+        if reason:
+            need = Use.REPAIRS if repairs_may_do else Use.EVERYTHING
+    if need > receiver.need:
+        if not receiver.need:
+            receiver.multicast_hold_down.fail(now)
+        receiver.need, receiver.need_reason = need, reason
+        receiver.loss_at_failure = 0.0 if group.is_silent else group.loss
+    if not receiver.need:
+        return
+    if need or not _is_sound(receiver, deadline):
+        receiver.unsound_at = now
+    elif now > receiver.unsound_at + receiver.multicast_hold_down.length:
+        receiver.need = Use.NOTHING
+
+
+class PathChooser:
+    def __init__(self) -> None:
+        self.shared = Use.NOTHING
+        """What every receiver gets by unicast, whatever its own need."""
+
+    def choose(
+        self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation, now: float
+    ) -> None:
+        """Sets `wanted` and `reason` of each."""
+        for receiver in receivers:
+            _review_need(receiver, air, situation, now)
+        able = [receiver for receiver in receivers if not receiver.shuns_unicast(now)]
+        shared, reason = Use.NOTHING, "multicast takes less air time"
+        if len(able) == len(receivers) and self._serves_alone(able, air, situation):
+            shared, reason = Use.EVERYTHING, "unicast takes less air time"
+        elif situation.has_repairs and self._repairs_for_less(able, air, situation):
+            shared, reason = Use.REPAIRS, "unicast repairs take less air time"
+        if len(able) != len(receivers) or not situation.may_stop_group:
+            reason = reason if shared else "a receiver needs multicast"
+        if shared is self.shared and shared is not Use.EVERYTHING:
+            reason = reason if shared else "multicast has recovered"
+        self.shared = shared
+
+        granted = self._grant(able, air, situation)
+        for receiver in receivers:
+            if receiver.shuns_unicast(now):
+                receiver.wanted, receiver.reason = Use.NOTHING, "unicast does not arrive"
+            elif receiver in granted and receiver.need >= shared:
+                receiver.wanted, receiver.reason = receiver.need, receiver.need_reason
+            else:
+                receiver.wanted = shared
+                receiver.reason = "the copies do not fit" if receiver.need > shared else reason
+
+    def _serves_alone(
+        self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation
+    ) -> bool:
+        if not situation.may_stop_group or not 0 < len(receivers) <= situation.max_copies:
+            return False
+        alone = self.shared is Use.EVERYTHING
+        # While the group is idle nobody can miss on it, so its looks have to tell.
+        needy = [
+            receiver
+            for receiver in receivers
+            if receiver.need is Use.EVERYTHING
+            or (alone and not _is_sound(receiver, situation.deadline))
+        ]
+        if all(receiver.group.is_silent for receiver in receivers):
+            return True
+        copies = sum(map(air.unicast, receivers))
+        if copies * situation.rate > (1.0 if alone else _ROOM) and copies > air.group:
+            return False
+        if len(needy) == len(receivers):
+            return True
+        if not air.unicast_timed or air.group < SLOW_FRAME:
+            return False
+        if not alone and air.group * situation.rate < _WORTH_SAVING:
+            return False
+        losses = [receiver.group.loss for receiver in receivers if receiver not in needy]
+        with_group = air.group * (1 + _shared_repair(losses)) + sum(map(air.unicast, needy))
+        copies = max(copies, _LEAST_FRAME * len(receivers))
+        return copies < with_group * (_ALONE_UNTIL if alone else _ALONE_BELOW)
+
+    def _repairs_for_less(
+        self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation
+    ) -> bool:
+        in_use = self.shared is Use.REPAIRS
+        if not air.unicast_timed or air.group < SLOW_FRAME or len(receivers) > situation.max_copies:
+            return False
+        if air.typical_unicast > _FASTER * air.group:
+            return False
+        if not in_use and air.group * situation.rate < _WORTH_SAVING:
+            return False
+        on_group = [receiver for receiver in receivers if receiver.need is not Use.EVERYTHING]
+        shared = air.group * _shared_repair([receiver.group.loss for receiver in on_group])
+        apart = sum(r.group.loss * max(air.unicast(r), _LEAST_FRAME) for r in on_group)
+        return apart <= shared * _REPAIRS_UNTIL if in_use else apart < shared * _REPAIRS_BELOW
+
+    def _grant(
+        self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation
+    ) -> set[ReceiverPaths]:
+        """Those whose needs fit: first who has nothing else, then who is served, then the cheap."""
+        needy = [receiver for receiver in receivers if receiver.need]
+        if not needy or self.shared is Use.EVERYTHING:
+            return set(needy)
+        # A transfer fills the air whatever is chosen, and slows down to suit.
+        rate = situation.rate if situation.deadline < math.inf else 0.0
+        used, granted = rate and air.group * max(rate, situation.group_rate), set[ReceiverPaths]()
+        needy.sort(key=lambda r: (not r.group.is_silent, r.use < r.need, air.unicast(r)))
+        for receiver in needy:
+            share = 1.0 if receiver.need is Use.EVERYTHING else receiver.group.loss
+            cost = rate * share * air.unicast(receiver)
+            entitled = receiver.group.is_silent or receiver.use >= receiver.need
+            room = _ROOM if entitled else _ROOM_BESIDE_GROUP
+            if used + cost <= room and len(granted) < situation.max_copies:
+                used += cost
+                granted.add(receiver)
+        return granted

@@ -1,0 +1,246 @@
+"""Hears what reports say about paths, has them probed and chosen, and carries the choice out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from harqd.native.core import ControlDatagram, Drop
+from harqd.native.tx import GROUP_PATH, Tx
+from harqd.protocol.events import EventQueue
+from harqd.protocol.sender.membership import Membership
+from harqd.protocol.sender.paths.choice import AirTimes, PathChooser, Situation
+from harqd.protocol.sender.paths.estimate import SILENCE, ReceiverPaths
+from harqd.protocol.sender.paths.probing import Prober
+from harqd.protocol.sender.paths.table import PathTable
+from harqd.settings.streams import SendSettings
+from harqd.wire.frames import DONE, LEAVING, PATHS_HEARD
+from harqd.wire.paths import IN_GROUP, Use
+from harqd.wire.report import Report
+from harqd.wire.sizes import SOURCE_HEADER
+
+_QUIET_REVIEW, _BUSY_REVIEW, _PROMPT_REVIEW = 2.0, 0.45, 0.05
+"""Seconds between reviews: with no unicast path, with one, and after something has happened."""
+_REVIEW_PER_RECEIVER = 0.002
+"""Seconds more, so that reviews take no greater share of the time in a large group."""
+_RATE_MEMORY = 2.0
+_PAYLOAD_SAMPLE = 200
+_COPY_MARGIN = 1.2
+"""What a copy takes of `--max-rate`, over its payload."""
+_NAMED = 4
+_SWITCHED = {
+    Use.NOTHING: "switched to multicast",
+    Use.REPAIRS: "switched to multicast with unicast repairs",
+    Use.EVERYTHING: "switched to unicast",
+}
+
+
+def max_paths(settings: SendSettings) -> int:
+    chooses = settings.group and settings.unicast == "auto"
+    return settings.max_unicast if chooses or settings.serve else 0
+
+
+class PathManager:
+    def __init__(
+        self, tx: Tx, membership: Membership, settings: SendSettings, events: EventQueue, now: float
+    ) -> None:
+        self.receivers: dict[int, ReceiverPaths] = {}
+        """The members that can take unicast."""
+        self.table = PathTable(tx, events)
+        self.group_idle = False
+        """Whether the group gets nothing but beacons and probes."""
+        self.air = AirTimes(())
+        self.switches = 0
+        self._tx = tx
+        self._membership = membership
+        self._settings = settings
+        self._events = events
+        self._chooser = PathChooser()
+        self._prober = Prober(tx)
+        self._due_at = now
+        self._ran_at = self._reviewed_at = self._trusted_from = now
+        self._members = 0
+        self._rate = self._group_bytes = self._payload = 0.0
+        self._counted = self._sampled = (0, 0)
+
+    def repair_path(self, identity: int) -> int:
+        """The path on which to answer this receiver's NACKs."""
+        receiver = self.receivers.get(identity)
+        return receiver.path if receiver and receiver.use else GROUP_PATH
+
+    def welcome_flags(self, identity: int) -> int:
+        return PATHS_HEARD if identity in self.receivers else 0
+
+    def answer_call(self, control: ControlDatagram) -> None:
+        if self._settings.serve:
+            self.table.send_token(control, with_beacon=True)
+        else:
+            self._tx.state.dropped[Drop.OTHER_SENDER] += 1
+
+    def admits(self, report: Report, control: ControlDatagram) -> bool:
+        """Whether a report may count. One who has only unicast is no member without a path."""
+        if report.who.identity in self.receivers:
+            return True
+        in_group = not report.paths or report.paths.flags & IN_GROUP
+        if in_group and self._tx.config.destinations:
+            return True
+        return bool(self._settings.serve and report.paths) and self.table.admits(
+            control, report.echo
+        )
+
+    def hear(self, report: Report, control: ControlDatagram) -> bool:
+        """For a member's report. Returns whether it is the first to tell of the member's paths."""
+        receiver, now = self.receivers.get(report.who.identity), control.arrived
+        is_new = not receiver
+        if not receiver:
+            if not report.paths:
+                return False
+            flags = report.paths.flags if self._settings.group else report.paths.flags & ~IN_GROUP
+            receiver = self.receivers[report.who.identity] = ReceiverPaths(
+                report.who.identity, flags, control.peer, self._settings.target_loss, now
+            )
+        changed = self._measure(receiver, report, now)
+        if report.status and report.status.flags & (DONE | LEAVING):
+            changed, receiver.present = receiver.present, False
+            if report.status.flags & LEAVING:
+                receiver.wanted = Use.NOTHING
+                self.table.close(receiver)
+        if self.table.hear(receiver, control, report.echo) or changed or is_new:
+            self._due_at = min(self._due_at, self._reviewed_at + self._pause(_PROMPT_REVIEW))
+        return is_new
+
+    def _measure(self, receiver: ReceiverPaths, report: Report, now: float) -> bool:
+        """Returns whether something has happened that could change a choice."""
+        if not report.paths or not receiver.in_group or now < self._trusted_from:
+            return False
+        elapsed, receiver.measured_at = max(now - receiver.measured_at, 0.0), now
+        changed = receiver.group.update(report.paths.group, elapsed, in_use=True)
+        if receiver.path:
+            in_use = receiver.use is Use.EVERYTHING
+            changed |= receiver.unicast.update(report.paths.unicast, elapsed, in_use=in_use)
+        was_failing = receiver.misses.is_failing
+        if report.status:
+            receiver.misses.update(report.status, elapsed, now)
+        return changed or receiver.misses.is_failing > was_failing
+
+    def note_time(self, now: float) -> None:
+        """Call it before reports are heard. Nobody answers for the time this host stood still."""
+        gap, self._ran_at = now - self._ran_at, now
+        if gap > SILENCE:
+            self._trusted_from = now + SILENCE
+            for receiver in self.table.holders.values():
+                receiver.confirmed_at += gap
+
+    def advance(self, now: float) -> None:
+        if now >= self._due_at or (self.group_idle and len(self._membership) != self._members):
+            self._review(now)
+
+    def _pause(self, least: float) -> float:
+        return least + _REVIEW_PER_RECEIVER * len(self.receivers)
+
+    def _review(self, now: float) -> None:
+        self._drop_failed(now)
+        present = [receiver for receiver in self.receivers.values() if receiver.present]
+        chooses = self._settings.unicast == "auto"
+        in_group = [r for r in present if r.in_group and (chooses or r.calls)]
+        self._measure_input(in_group, now)
+        self.air = AirTimes(in_group)
+        self._members = len(self._membership)
+        if in_group and chooses:
+            self._prober.probe(in_group, self.air, now, group_idle=self.group_idle)
+        self._chooser.choose(in_group, self.air, self._situation(present, in_group), now)
+        self._carry_out(present, in_group, now)
+        self._reviewed_at = now
+        busy = self.table.holders or any(r.wanted or r.probe_due for r in in_group)
+        self._due_at = now + self._pause(_BUSY_REVIEW if busy else _QUIET_REVIEW)
+
+    def _drop_failed(self, now: float) -> None:
+        members = self._membership.members
+        for receiver in list(self.receivers.values()):
+            if receiver.identity not in members:
+                self.table.close(self.receivers.pop(receiver.identity))
+            elif self.table.has_failed(receiver, now):
+                self.table.give_up(receiver, now)
+
+    def _measure_input(self, receivers: Sequence[ReceiverPaths], now: float) -> None:
+        state, elapsed = self._tx.state, now - self._reviewed_at
+        if elapsed > 0:
+            (sources, group_bytes), weight = self._counted, -math.expm1(-elapsed / _RATE_MEMORY)
+            self._counted = state.sources, state.group.bytes
+            self._rate += weight * ((state.sources - sources) / elapsed - self._rate)
+            self._group_bytes += weight * (
+                (state.group.bytes - group_bytes) / elapsed - self._group_bytes
+            )
+        sources, source_bytes = self._sampled
+        if state.sources - sources >= _PAYLOAD_SAMPLE:
+            self._sampled = state.sources, state.source_bytes
+            self._payload = (state.source_bytes - source_bytes) / (state.sources - sources)
+            self._prober.note_payload(self._payload, receivers)
+
+    def _situation(
+        self, present: Sequence[ReceiverPaths], in_group: Sequence[ReceiverPaths]
+    ) -> Situation:
+        settings, config = self._settings, self._tx.config
+        callers = sum(not receiver.in_group for receiver in present)
+        max_copies = config.max_paths - callers
+        if settings.max_rate and config.live and (copy := 8 * self._payload * self._rate):
+            affordable = int(settings.max_rate / (copy * _COPY_MARGIN)) - config.destinations
+            max_copies = min(max_copies, affordable - callers)
+        may_stop_group = (
+            settings.unicast == "auto"
+            and not (settings.has_silent_receivers or settings.to)
+            and len(in_group) + callers >= self._members
+        )
+        source_bytes = self._payload + SOURCE_HEADER + config.ip_overhead
+        return Situation(
+            rate=self._rate,
+            group_rate=self._group_bytes / source_bytes if self._payload else self._rate,
+            deadline=settings.deadline or math.inf,
+            max_copies=max_copies,
+            may_stop_group=may_stop_group,
+            has_repairs=False,
+        )
+
+    def _carry_out(
+        self, present: Sequence[ReceiverPaths], in_group: Sequence[ReceiverPaths], now: float
+    ) -> None:
+        # Copies that are to replace the group wait until all can begin, or both would fill the air.
+        alone = self._chooser.shared is Use.EVERYTHING
+        idle = alone and (self.group_idle or all(receiver.path for receiver in in_group))
+        for receiver in present:
+            needs_path = receiver.wanted or now < receiver.probing_until
+            if not receiver.path:
+                if needs_path and not receiver.shuns_unicast(now):
+                    self.table.challenge(receiver, now)
+                continue
+            waits = alone and not idle and not receiver.lacks_multicast
+            use = receiver.use if waits else receiver.wanted
+            if use or needs_path or receiver.use:
+                self.table.set_use(receiver, use)
+            else:
+                self.table.close(receiver)
+        was_idle, self.group_idle = self.group_idle, idle
+        if idle != was_idle:
+            self._tx.carry_sources(GROUP_PATH, carries=not idle)
+        self._log_switches(in_group, now, group_changed=idle != was_idle)
+
+    def _log_switches(
+        self, receivers: Sequence[ReceiverPaths], now: float, *, group_changed: bool
+    ) -> None:
+        """One line for all who switched to the same thing."""
+        switched: defaultdict[Use, list[ReceiverPaths]] = defaultdict(list)
+        for receiver in receivers:
+            if receiver.use is not receiver.logged_use:
+                receiver.logged_use = receiver.use
+                receiver.misses.restart(now + (self._settings.deadline or 0.0) + _BUSY_REVIEW)
+                switched[receiver.use].append(receiver)
+        group = {"multicast": "stopped" if self.group_idle else "resumed"} if group_changed else {}
+        for use, movers in switched.items():
+            self.switches += len(movers)
+            names = ",".join(receiver.name for receiver in movers[:_NAMED])
+            if len(movers) > _NAMED:
+                names += f" and {len(movers) - _NAMED} more"
+            reason = movers[0].reason if movers[0].wanted is use else "unicast does not arrive"
+            self._events.add("info", _SWITCHED[use], receivers=names, reason=reason, **group)
+        if group and not switched:
+            reason = "every receiver has unicast" if self.group_idle else "a receiver may need it"
+            self._events.add("info", f"multicast {group['multicast']}", reason=reason)

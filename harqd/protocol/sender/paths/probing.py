@@ -1,0 +1,100 @@
+"""When to send a train of probes, whose spread on arrival gives a path's air time for a frame.
+
+A train costs six sources. So each path is timed once, again when that could change a choice, and
+otherwise seldom. Where multicast is quick and meets the target, unicast is never tried.
+"""
+
+import math
+from collections.abc import Sequence
+
+from harqd.native.tx import GROUP_PATH, Tx
+from harqd.protocol.sender.paths.choice import SLOW_FRAME, AirTimes
+from harqd.protocol.sender.paths.estimate import ReceiverPaths
+from harqd.wire.paths import TRAIN_PROBES, Use
+
+_ROUTINE_SOURCES = 1000 * TRAIN_PROBES
+"""Between routine trains, which therefore add 0.1%."""
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.7, 120.0
+"""After a train that left its question open. The pause doubles."""
+_IDLE_GROUP_PAUSE = 5.0
+_IDLE_GROUP_AIR = 0.005
+_SAMPLE = 3
+"""Receivers whose unicast is timed to stand for all."""
+_PATH_LINGER = 3.0
+_USUAL_PAYLOAD = 1316
+_RESIZE = 1.5
+"""Sources that are longer or shorter by this factor make the timings stale."""
+
+
+def _longer(pause: float) -> float:
+    return min(max(2 * pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+
+
+def _ask_for_path(receiver: ReceiverPaths, now: float) -> None:
+    receiver.probe_due, receiver.probing_until = True, now + _PATH_LINGER
+
+
+class Prober:
+    def __init__(self, tx: Tx) -> None:
+        self._tx = tx
+        self._train = 0
+        self._payload = min(_USUAL_PAYLOAD, tx.config.max_piece)
+        self._group_probed_at = -math.inf
+        self._group_pause = 0.0
+        self._routine_at = _ROUTINE_SOURCES
+        self._routine_trains = 0
+
+    def note_payload(self, payload: float, receivers: Sequence[ReceiverPaths]) -> None:
+        """`payload` is the sources' mean length."""
+        if self._payload / _RESIZE <= payload <= self._payload * _RESIZE:
+            return
+        self._payload, self._group_pause = round(payload), 0.0
+        for receiver in receivers:
+            receiver.group.frame_time = receiver.unicast.frame_time = None
+            receiver.probe_pause = 0.0
+
+    def probe(
+        self, receivers: Sequence[ReceiverPaths], air: AirTimes, now: float, *, group_idle: bool
+    ) -> None:
+        """Sends at most one train. Sets `probing_until` of a receiver whose path it needs."""
+        failing = [r for r in receivers if r.misses.is_failing and r.use is not Use.EVERYTHING]
+        routine = self._tx.state.sources >= self._routine_at
+        if routine:
+            self._routine_at = self._tx.state.sources + _ROUTINE_SOURCES
+            self._routine_trains += 1
+        slow = air.group >= SLOW_FRAME
+        if routine and slow and self._routine_trains % 2:
+            routine = False
+            _ask_for_path(min(receivers, key=lambda receiver: receiver.probed_at), now)
+
+        pause = math.inf
+        if group_idle:
+            pause = max(_IDLE_GROUP_PAUSE, TRAIN_PROBES * air.group / _IDLE_GROUP_AIR)
+        elif failing or not air.group_timed:
+            pause = self._group_pause
+        if (routine or now >= self._group_probed_at + pause) and self._send(GROUP_PATH):
+            self._group_probed_at, self._group_pause = now, _longer(self._group_pause)
+            return
+        if now > self._group_probed_at + _LONGEST_PAUSE and not failing:
+            self._group_pause = 0.0
+
+        untimed = [r for r in receivers if r.unicast.frame_time is None] if slow else []
+        sample = untimed[: max(0, _SAMPLE - air.unicast_timed)]
+        for receiver in {*failing, *sample, *(r for r in untimed if r.use)}:
+            if now >= receiver.probed_at + receiver.probe_pause and not receiver.shuns_unicast(now):
+                _ask_for_path(receiver, now)
+        self._probe_unicast(receivers, now)
+
+    def _probe_unicast(self, receivers: Sequence[ReceiverPaths], now: float) -> None:
+        for expired in receivers:
+            expired.probe_due &= now < expired.probing_until
+        ready = (r for r in receivers if r.probe_due and r.path)
+        receiver = min(ready, key=lambda r: r.probed_at, default=None)
+        if receiver and self._send(receiver.path):
+            rested = now > receiver.probed_at + 2 * _LONGEST_PAUSE
+            receiver.probe_pause = _longer(0.0 if rested else receiver.probe_pause)
+            receiver.probed_at, receiver.probe_due = now, False
+
+    def _send(self, path: int) -> bool:
+        self._train = self._train % 255 + 1
+        return self._tx.send_train(path, self._train, self._payload)
