@@ -142,6 +142,9 @@ class _Service:
             for name, supervisor in self._supervisors.items()
             if supervisor not in outdated
         }
+        for supervisor in kept.values():
+            if supervisor.stream and supervisor.state is State.RUNNING:
+                supervisor.stream.look_up_names()
         self._supervisors = {
             name: kept.get(name) or self._start(Supervisor(name, spec))
             for name, spec in specs.items()

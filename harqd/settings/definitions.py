@@ -193,7 +193,7 @@ SEND = (
     Setting(
         "mtu",
         kinds.COUNT,
-        "the largest IP packet to send, in bytes; auto follows the interface",
+        "the largest IP packet to send, in bytes; harqd goes lower if the path needs it",
         default="auto",
         word_for_none="auto",
         least="576",

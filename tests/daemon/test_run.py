@@ -167,6 +167,20 @@ def test_it_exits_once_every_transfer_is_done(rig):
     assert (rig.folder / "got").read_bytes() == (rig.folder / "sent").read_bytes()
 
 
+def test_a_viewer_keeps_listening_after_a_transfer(rig):
+    route = rig.route()
+    service = rig.service({"in": route.recv})
+    stray = (*HARQD, "send", "--to", route.recv["listen"], "--wait-for=1")
+    for words in ("hello", "again"):
+        assert run(*stray, input=words, stdin=None).returncode == 0
+    rig.end(route.send)
+    route.carries()
+    assert route.received[:2] == [b"hello", b"again"]
+    run(*stray[:-1], input="ignored", stdin=None)
+    route.carries()
+    assert service.process.stop() == 0
+
+
 def test_a_transfer_that_fails_is_not_tried_again(rig):
     send, recv = transfer(rig.folder)
     service = rig.service({"out": send, "in": recv | {"output": "/dev/full"}})

@@ -69,7 +69,7 @@ class Chaos:
         for host in self.world.receiver_hosts:
             host.output_blocked = False
             for link in (host.down, host.up):
-                link.duplicate, link.hold = 0.0, 0
+                link.duplicate, link.damage, link.hold = 0.0, 0.0, 0
 
     def start_receiver(self, *, no_feedback=False):
         index = len(self.deliveries)
@@ -127,9 +127,27 @@ class Chaos:
         self.wait()
         self.world.freeze_receiver(index, frozen=False)
 
+    def damage(self):
+        self.spoil_link(lambda link: setattr(link, "damage", self.random.choice([0.02, 0.3])))
+
+    def stall(self, seconds):
+        if self.random.random() < 0.5:
+            self.world.stall_sender(seconds)
+        else:
+            self.world.stall_receiver(self.random.choice(self.running()), seconds)
+        self.world.run(seconds)
+
+    def short_stall(self):
+        self.stall(self.random.uniform(0.05, 1.0))
+
+    def restarted_receiver(self):
+        self.world.kill_receiver(self.random.choice(self.running()))
+        self.start_receiver()
+        self.wait()
+
     def link_faults(self):
         names = "dead_link fades reordering duplication holding slow_output frozen_receiver"
-        return [getattr(self, name) for name in names.split()]
+        return [*(getattr(self, name) for name in names.split()), self.short_stall]
 
     def strike(self, faults):
         for _ in range(self.random.randint(1, MAX_FAULTS)):
@@ -158,11 +176,6 @@ class LiveChaos(Chaos):
         self.wait()
         self.world.kill_sender(1)
 
-    def restarted_receiver(self):
-        self.world.kill_receiver(self.random.choice(self.running()))
-        self.start_receiver()
-        self.wait()
-
     def paused_input(self):
         self.feed(count=0)
         self.wait()
@@ -188,6 +201,8 @@ class LiveChaos(Chaos):
         self.feed()
         self.wait()
         faults = [self.restarted_sender, self.second_sender, self.restarted_receiver]
+        if self.key:  # without one, a live stream spends no bytes on noticing damage
+            faults.append(self.damage)
         self.strike([*self.link_faults(), *faults, self.paused_input])
         self.feed()
         world.run(RECOVERY + self.settings.deadline)
@@ -203,7 +218,7 @@ class LiveChaos(Chaos):
             assert tally.on_time + tally.late == 10, "the stream did not recover"
             assert state.ended
             assert state.release == sender.tx.state.next
-            assert not state.dropped[Drop.MALFORMED]
+            assert world.lan.state.damaged or not state.dropped[Drop.MALFORMED]
             if index in joined and self.senders_started == 1:
                 first, before = joined[index]
                 owed = (sender.tx.state.next - first) % (1 << 32)
@@ -211,6 +226,8 @@ class LiveChaos(Chaos):
 
 
 class TransferChaos(Chaos):
+    """Faults that a transfer must come through."""
+
     def play(self):
         random, world = self.random, self.world
         self.settings = SendSettings(
@@ -225,7 +242,7 @@ class TransferChaos(Chaos):
         world.feed(0.0, self.sizes[0], max_size=self.sizes[1], count=count, then_end=True)
         while len(sender.membership) < LISTENERS and not sender.finished and world.now < 10:
             world.run(0.05)
-        self.strike(self.link_faults())
+        self.strike([*self.link_faults(), self.damage])
         while not sender.finished and world.now < 60:
             world.run(0.5)
         world.run(6.0)
@@ -239,8 +256,79 @@ class TransferChaos(Chaos):
         assert (sender.ledger.confirmed, sender.incomplete) == (LISTENERS, False)
 
 
+class Upheaval(Chaos):
+    """Faults that may well break a transfer. Whoever reports success must be right."""
+
+    def begin(self, *, live):
+        random = self.random
+        self.world.kill_sender()
+        self.settings = SendSettings(
+            deadline=0.15 if live else None,
+            code=self.choose_code(),
+            max_rate=8.0 * self.rate * 1500,
+            wait_for=0 if live else random.randint(0, LISTENERS),
+        )
+        sender, count = self.start_sender(), random.randrange(3 * self.rate)
+        size, max_size = self.sizes
+        self.world.feed(self.rate * live, size, max_size=max_size, count=count, then_end=True)
+        if not live:
+            self.transfers.append((sender, count))
+
+    def start_receiver(self):
+        super().start_receiver(no_feedback=self.random.random() < 0.1)
+        self.receivers.append(self.world.receivers[len(self.receivers)])
+
+    def long_stall(self):
+        self.stall(self.random.uniform(4.0, 20.0))
+
+    def restarted_sender(self):
+        self.begin(live=False)
+        self.wait()
+
+    def live_interlude(self):
+        self.begin(live=True)
+        self.wait()
+        self.restarted_sender()
+
+    def stopped_sender(self):
+        self.world.senders[0].stop(self.world.lan.clock(0))
+        self.world.lan.touch(0)
+        self.wait()
+
+    def play(self):
+        world, self.transfers, self.receivers = self.world, [], []
+        for _ in range(LISTENERS):
+            self.start_receiver()
+        if self.random.random() < 0.25:
+            self.live_interlude()
+        else:
+            self.restarted_sender()
+        restarts = [self.restarted_receiver, self.restarted_sender, self.live_interlude]
+        faults = [self.damage, self.long_stall, self.stopped_sender, *restarts]
+        self.strike([*self.link_faults(), *faults, *faults])
+        give_up_at = world.now + 30
+        while world.now < give_up_at and not world.senders[0].finished:
+            world.run(0.5)
+        world.run(0.5)
+        self.check_claims()
+
+    def check_claims(self):
+        for sender, count in self.transfers:
+            copies = 0
+            for receiver, host in zip(self.receivers, self.world.receiver_hosts, strict=False):
+                stored = receiver.phase in (Phase.LINGERING, Phase.FINISHED)
+                followed = receiver.sender and receiver.sender.beacon.session
+                if stored and not receiver.failure and followed == sender.tx.config.session:
+                    assert host.tally.delivered == count, "a receiver took a part for the whole"
+                    assert_clean(host.tally)
+                    copies += 1
+            assert sender.ledger.confirmed <= copies, "a sender counted a copy that is not whole"
+            if sender.finished and not sender.incomplete:
+                assert copies >= sender.settings.wait_for, "a sender succeeded with too few copies"
+
+
 def run_seed(seed):
-    (LiveChaos if seed % 5 else TransferChaos)(seed).run()
+    (TransferChaos, LiveChaos, Upheaval, LiveChaos, Upheaval)[seed % 5](seed).run()
 
 
 def main():

@@ -1,13 +1,16 @@
 """Files are never mixed, emptied or passed off as whole."""
 
+import itertools
 import os
 import subprocess
+from contextlib import suppress
 
 import pytest
 
 from harqd.daemon.io.outputs.file import File, numbered_name
 from harqd.daemon.telemetry.logs import get_logger
 from tests.system.processes import until
+from tests.system.traffic import LOOPBACK
 
 
 def send_live_and_stop(host, receiver, data, has_come):
@@ -26,6 +29,43 @@ def test_a_transfer_is_not_added_to_a_live_stream(host, original, tmp_path):
     assert (sender.status(), receiver.status()) == (0, 0)
     assert out.read_bytes() == original.read_bytes()
     assert (tmp_path / "out.1").read_bytes() == live
+
+
+def test_a_pipe_that_carried_a_live_stream_takes_no_transfer(host, original):
+    receiver = host.recv(stdout=subprocess.PIPE)
+    send_live_and_stop(host, receiver, b"live", lambda: receiver.stdout.read(4))
+    host.send("--input", original)
+    assert receiver.expect("ignoring a transfer")["label"] == "original"
+    receiver.stop()
+    assert receiver.stdout.read() == b""
+
+
+def test_a_relay_that_flips_bits_does_not_change_the_copy(host, original, tmp_path):
+    original.write_bytes(original.read_bytes()[:200_000])
+    relay, far = host.socket(), (LOOPBACK, host.free_port())
+    relay.bind((LOOPBACK, 0))
+    relay.settimeout(0.02)
+    receiver = host.recv("--listen", f"{LOOPBACK}:{far[1]}", "--output", tmp_path / "copy")
+    to = f"{LOOPBACK}:{relay.getsockname()[1]}"
+    sender, near = host.send("--to", to, "--input", original, "--wait-for", 1), None
+    numbers = itertools.count()
+
+    def forward():
+        nonlocal near
+        with suppress(TimeoutError):
+            while True:
+                data, source = relay.recvfrom(2000)
+                near = near if source == far else source
+                if len(data) > 1000 and next(numbers) % 20 == 19:
+                    data = data[:-1] + bytes([data[-1] ^ 1])
+                relay.sendto(data, near if source == far else far)
+        return sender.poll() is not None
+
+    until(forward)
+    assert (sender.status(), receiver.status()) == (0, 0)
+    assert (tmp_path / "copy").read_bytes() == original.read_bytes()
+    assert receiver.events("damaged")
+    assert sender.expect("summary")["xxh64"] == receiver.expect("summary")["xxh64"]
 
 
 def test_a_live_sender_that_sends_nothing_leaves_the_file_alone(host, tmp_path):
