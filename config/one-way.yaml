@@ -8,6 +8,7 @@ streams:
     deadline: 500ms         # a longer deadline allows longer blocks, which need less parity
     target-loss: 1e-4
     assume-loss: 10%        # the worst that the link should survive
+    # min-loss: 10%         # needed as well if any other receiver on the group does report
     assume-rtt: 40ms        # twice the one-way delay
     assume-burst: 2ms       # how long a fade lasts, on average
 

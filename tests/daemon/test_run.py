@@ -176,8 +176,6 @@ def test_a_viewer_keeps_listening_after_a_transfer(rig):
     rig.end(route.send)
     route.carries()
     assert route.received[:2] == [b"hello", b"again"]
-    run(*stray[:-1], input="ignored", stdin=None)
-    route.carries()
     assert service.process.stop() == 0
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from harqd.settings import keys, labels
 from harqd.settings.definitions import DAEMON, RECV, SEND
+from harqd.settings.endpoints import parse_endpoint
 from harqd.settings.file import document, load
 from harqd.settings.profile import PI_ZERO_W, PROFILE, load_profile
 
@@ -55,6 +56,14 @@ def test_the_limits_are_the_real_ones():
             labels.MOST_LABEL_BYTES,
         )
     ]
+
+
+def test_every_url_option_that_is_listed_is_taken():
+    table = section("Inputs and outputs").split("|---|\n")[1].split("\n\n")[0]
+    names = [name for line in table.splitlines() for name in line.split("|")[1].split(",")]
+    assert len(names) > 2
+    for name in names:
+        assert parse_endpoint(f"udp://a:1?{name.strip()}=1").address == ("a", 1)
 
 
 def test_the_examples_load(tmp_path):

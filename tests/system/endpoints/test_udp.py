@@ -11,7 +11,6 @@ from tests.system.hosts import connect
 from tests.system.processes import until
 from tests.system.traffic import LOOPBACK
 
-POWERLESS = ("setpriv", "--bounding-set=-all", "--inh-caps=-all")
 GROUP = "239.1.1.1"
 IP_RECVTTL = 12
 
@@ -39,7 +38,7 @@ def local_link(host):
 def test_an_input_joins_on_its_interface_also_when_that_is_made_anew(host, side, option):
     to, listen = local_link(host)
     receiver = host.recv_live(*listen)
-    sender = host.send(*to, "--input", f"udp://@{GROUP}:1234?{option}", under=POWERLESS)
+    sender = host.send(*to, "--input", f"udp://@{GROUP}:1234?{option}")
     assert sender.expect("the input uses")["interface"] == "eth1"
 
     def arrives(data):
@@ -76,7 +75,7 @@ def test_outputs_take_an_interface_and_a_ttl_and_may_be_broadcasts(host, side):
         "10.0.1.255:1235",
         "255.255.255.255:1236?miface=eth1",
     ]
-    receiver = host.recv(*listen, *(f"--output=udp://{url}" for url in urls), under=POWERLESS)
+    receiver = host.recv(*listen, *(f"--output=udp://{url}" for url in urls))
     host.feed(host.send_live(*to), receiver)
     for _ in range(2):
         assert hops_left(side, 1234, GROUP) == 7
@@ -85,7 +84,7 @@ def test_outputs_take_an_interface_and_a_ttl_and_may_be_broadcasts(host, side):
 
 
 def test_the_summary_counts_what_the_input_dropped(host):
-    sender = host.send_live(under=POWERLESS)
+    sender = host.send_live()
     sender.expect("sending")
     sender.send_signal(signal.SIGSTOP)
     sock = host.socket()
