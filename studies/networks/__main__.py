@@ -4,13 +4,15 @@ import argparse
 import math
 import sys
 from collections import Counter
+from collections.abc import Sequence
+from functools import partial
 
-from harqd.sim.scenario import Scenario
-from studies.networks.draw import draw, flags
-from studies.networks.trial import MOST_MISSED, MOST_WIRE, Verdict, try_network
+from studies.networks.draw import draw
+from studies.networks.trial import MOST_MISSED, MOST_WIRE, Fault, Trial, try_network
 from studies.workers import worker_pool
 
-LEAST_KEPT = 0.95
+LEAST_KEPT = 0.98
+LEAST_THRIFTY = 0.95
 INTERRUPTED = 130
 
 
@@ -26,7 +28,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         description="Plan for random networks, and check each plan in the simulator.",
     )
     add = parser.add_argument
-    add("--count", type=positive, default=100, metavar="N", help="default: %(default)s")
+    add("--count", type=positive, default=200, metavar="N", help="default: %(default)s")
     add("--seed", type=int, default=1, metavar="N", help="default: %(default)s")
     add("--only", type=int, nargs="+", metavar="INDEX", help="just these networks")
     add("--jobs", type=positive, default=1, metavar="N", help="networks at once; default: 1")
@@ -40,22 +42,30 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     return parser.parse_args(arguments)
 
 
-def report(network: tuple[int, Scenario]) -> tuple[Verdict, str]:
-    index, scenario = network
-    verdict, figures = try_network(scenario)
-    return verdict, f"{index:3} {flags(scenario)} | {figures} | {verdict}"
+def try_index(options: argparse.Namespace, index: int) -> tuple[int, Trial]:
+    return index, try_network(draw(options.seed, index, options.max_deliveries))
 
 
-def summarise(verdicts: Counter[Verdict]) -> bool:
-    """Whether the planner passed."""
-    refused, kept = verdicts[Verdict.REFUSED], verdicts[Verdict.KEPT]
-    feasible = verdicts.total() - refused - verdicts[Verdict.INFEASIBLE]
-    passed = not refused and not verdicts[Verdict.CORRUPT] and kept >= LEAST_KEPT * feasible
+def summarise(trials: Sequence[Trial]) -> bool:
+    """Whether the scheduler passed."""
+    count = Counter(fault for trial in trials for fault in trial.faults)
+    feasible = sum(trial.feasible for trial in trials)
+    plain = sum(trial.feasible and trial.plain for trial in trials)
+    kept, thrifty = feasible - count[Fault.MISSED], plain - count[Fault.COSTLY]
+    passed = (
+        kept >= LEAST_KEPT * feasible
+        and thrifty >= LEAST_THRIFTY * plain
+        and not any(count[fault] for fault in (Fault.FALSE_ALARM, Fault.REFUSED, Fault.CORRUPT))
+    )
     print(
-        f"\n{feasible} of {verdicts.total()} networks are feasible;"
-        f" plain FEC could serve {refused} of the rest.\n"
-        f"{kept} of {feasible} missed at most {MOST_MISSED} times the target, on at most"
-        f" {MOST_WIRE} times the planned wire; {LEAST_KEPT:.0%} must.\n"
+        f"\n{feasible} of {len(trials)} networks are feasible;"
+        f" plain FEC could serve {count[Fault.REFUSED]} of the rest.\n"
+        f"{kept} of {feasible} missed at most {MOST_MISSED} times the target;"
+        f" {LEAST_KEPT:.0%} must.\n"
+        f"{thrifty} of {plain} plain ones took at most {MOST_WIRE} times the planned wire;"
+        f" {LEAST_THRIFTY:.0%} must.\n"
+        f"{count[Fault.FALSE_ALARM]} met the target and were told that they cannot; none may be.\n"
+        f"{count[Fault.SILENT]} missed it and were not told.\n"
         f"{'Passed' if passed else 'FAILED'}."
     )
     return passed
@@ -63,16 +73,13 @@ def summarise(verdicts: Counter[Verdict]) -> bool:
 
 def main(arguments: list[str] | None = None) -> int:
     options = parse(arguments)
-    networks = [
-        (index, draw(options.seed, index, options.max_deliveries))
-        for index in options.only or range(options.count)
-    ]
-    verdicts: Counter[Verdict] = Counter()
+    indices = options.only or range(options.count)
+    trials = []
     with worker_pool(options.jobs) as pool:
-        for verdict, line in pool.imap_unordered(report, networks):
-            verdicts[verdict] += 1
-            print(line, flush=True)
-    return 0 if summarise(verdicts) else 1
+        for index, trial in pool.imap_unordered(partial(try_index, options), indices):
+            trials.append(trial)
+            print(f"{index:3} {trial.line}", flush=True)
+    return 0 if summarise(trials) else 1
 
 
 if __name__ == "__main__":

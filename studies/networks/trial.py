@@ -1,55 +1,68 @@
-"""One network: what was planned, what the simulator then did, and the verdict."""
+"""One network: what was planned, what the simulator then did, and what went wrong."""
 
-import time
+from dataclasses import replace
 from enum import StrEnum
 from typing import NamedTuple
 
 from harqd.schedule.model.problem import finish
 from harqd.schedule.plan.planner import best_plan
 from harqd.sim.question import problem_of
-from harqd.sim.scenario import Scenario, simulate
+from harqd.sim.scenario import Outcome, Scenario, simulate
+from studies.networks.draw import flags, is_plain
 from studies.networks.plain_fec import could_serve
 
 MOST_MISSED = 1.5
 """Times the target."""
 MOST_WIRE = 1.04
 """Times the plan's."""
+INFEASIBLE_SECONDS = 30
+"""A network that is expected to miss by far is run only to see what the sender says."""
 
 
-class Verdict(StrEnum):
-    KEPT = "ok"
-    INFEASIBLE = "infeasible"
-    REFUSED = "REFUSED though plain FEC would do"
+class Fault(StrEnum):
     MISSED = "MISSED"
     COSTLY = "COSTLY"
-    MISSED_AND_COSTLY = "MISSED and COSTLY"
+    FALSE_ALARM = "TOLD THAT IT CANNOT"
+    SILENT = "NOT TOLD"
+    REFUSED = "REFUSED though plain FEC would do"
     CORRUPT = "CORRUPT"
 
 
 class Trial(NamedTuple):
-    verdict: Verdict
-    figures: str
+    feasible: bool
+    plain: bool
+    faults: frozenset[Fault]
+    line: str = ""
 
 
 def try_network(scenario: Scenario) -> Trial:
-    began = time.monotonic()
     plan = finish(best_plan(problem_of(scenario)))
-    scheme = plan.scheme
-    planned = f"{plan.code.name} {scheme.k}+{scheme.parity} rounds {scheme.rounds}"
-    planned += f" wire {plan.wire_ratio:.3f}"
     if not plan.feasible:
-        verdict = Verdict.REFUSED if could_serve(scenario) else Verdict.INFEASIBLE
-        return Trial(verdict, f"{planned} residual {plan.residual:.1e}")
+        scenario = replace(scenario, seconds=min(scenario.seconds, INFEASIBLE_SECONDS))
     outcome = simulate(scenario)
-    missed, wire = outcome.missed / scenario.send.target_loss, outcome.wire / plan.wire_ratio
-    return Trial(
-        Verdict.CORRUPT if outcome.corrupt else judge(missed, wire),
-        f"{planned} | missed/target {missed:.2f} wire/planned {wire:.3f}"
-        f" in {time.monotonic() - began:.0f} s",
+    faults = judge(scenario, outcome, plan.wire_ratio if plan.feasible else None)
+    verdict = ", ".join(sorted(faults)) or "ok"
+    line = (
+        f"{flags(scenario)} | {'feasible' if plan.feasible else 'infeasible'},"
+        f" missed/target {outcome.missed / scenario.send.target_loss:.2f},"
+        f" wire {outcome.wire:.3f} for {plan.wire_ratio:.3f} planned | {verdict}"
     )
+    return Trial(plan.feasible, is_plain(scenario), faults, line)
 
 
-def judge(missed: float, wire: float) -> Verdict:
-    if missed > MOST_MISSED:
-        return Verdict.MISSED_AND_COSTLY if wire > MOST_WIRE else Verdict.MISSED
-    return Verdict.COSTLY if wire > MOST_WIRE else Verdict.KEPT
+def judge(scenario: Scenario, outcome: Outcome, planned_wire: float | None) -> frozenset[Fault]:
+    """`planned_wire` is None where no plan is feasible."""
+    target, plain = scenario.send.target_loss, is_plain(scenario)
+    told = any("cannot be met" in event.message for event in outcome.events)
+    written_off = any("beyond help" in event.message for event in outcome.events)
+    missed = outcome.missed > MOST_MISSED * target
+    found = {
+        Fault.MISSED: planned_wire and missed,
+        Fault.COSTLY: planned_wire and plain and outcome.wire > MOST_WIRE * planned_wire,
+        Fault.FALSE_ALARM: (told and outcome.missed <= target)
+        or (written_off and outcome.worst <= target),
+        Fault.SILENT: missed and not told and not written_off,
+        Fault.REFUSED: not planned_wire and plain and could_serve(scenario),
+        Fault.CORRUPT: outcome.corrupt,
+    }
+    return frozenset(fault for fault, present in found.items() if present)

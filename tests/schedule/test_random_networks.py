@@ -1,23 +1,35 @@
 import math
-from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
 from harqd.cli.commands import sim
 from harqd.cli.main import main as harqd
-from studies.networks import trial
+from harqd.protocol.events import Event
+from harqd.settings.streams import SendSettings
+from harqd.sim.question import FAST_CPU
+from harqd.sim.scenario import Scenario
 from studies.networks.__main__ import main, summarise
-from studies.networks.draw import draw, flags
+from studies.networks.draw import draw, flags, is_plain
 from studies.networks.plain_fec import bursty_residual, could_serve, independent_residual
-from studies.networks.trial import Verdict, judge, try_network
+from studies.networks.trial import Fault, Trial, judge
 
-NETWORKS = [draw(1, index) for index in range(500)]
+NETWORKS = [draw(1, index) for index in range(200)]
+EASY = Scenario(
+    send=SendSettings(deadline=0.1),
+    profile=FAST_CPU,
+    rate=10e6,
+    size=1316,
+    loss=0.05,
+    rtt=0.01,
+    receivers=4,
+)
 
 
 def test_a_seeded_sample_keeps_its_plans(capsys):
-    assert main(["--seed", "1", "--only", "0", "3", "6", "7", "--max-deliveries", "100000"]) == 0
-    assert "3 of 4 networks are feasible" in capsys.readouterr().out
+    assert main(["--seed", "1", "--only", "0", "1", "--max-deliveries", "20000"]) == 0
+    assert "2 of 2 networks are feasible" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
@@ -26,15 +38,27 @@ def test_a_seeded_sample_keeps_its_plans(capsys):
         ([each.receivers for each in NETWORKS], 1, 50),
         ([each.rate for each in NETWORKS], 0.1e6, 50e6),
         ([1 + each.loss for each in NETWORKS], 1, 1.25),
-        ([each.burst for each in NETWORKS[1::2]], 0.001, 0.03),
+        ([each.burst for each in NETWORKS if each.burst], 0.001, 0.1),
+        ([each.unequal for each in NETWORKS], 1, 30),
         ([each.rtt for each in NETWORKS], 0.002, 0.2),
         ([each.send.deadline for each in NETWORKS], 0.02, 2),
         ([each.send.target_loss for each in NETWORKS], 1e-4, 1e-2),
     ],
 )
 def test_draws_fill_their_ranges(values, low, high):
-    assert low <= min(values) < 1.1 * low
-    assert 0.9 * high < max(values) <= high
+    assert low <= min(values) < 1.25 * low
+    assert 0.8 * high < max(values) <= high
+
+
+def test_each_hardship_is_common_and_so_is_none():
+    for kind in (
+        lambda each: each.unequal > 1,
+        lambda each: each.fade_loss < 1,
+        lambda each: each.medium.multicast_rate,
+        lambda each: each.recording,
+        is_plain,
+    ):
+        assert 35 < len(list(filter(kind, NETWORKS))) < 80
 
 
 def test_runs_are_long_enough_to_measure_the_target():
@@ -63,22 +87,34 @@ def test_plain_fec_by_formula_and_by_chain():
 
 
 def test_plain_fec_needs_time_beyond_the_trip():
-    assert could_serve(NETWORKS[0])
-    assert not could_serve(replace(NETWORKS[0], rtt=1.9 * NETWORKS[0].send.deadline))
+    assert could_serve(EASY)
+    assert not could_serve(replace(EASY, rtt=0.195))
 
 
-def test_refusing_what_plain_fec_could_serve_is_caught(monkeypatch):
-    monkeypatch.setattr(trial, "could_serve", lambda scenario: True)
-    assert try_network(replace(NETWORKS[0], rtt=10)).verdict is Verdict.REFUSED
+def faults(planned_wire=1.0, said="", **figures):
+    outcome = {"missed": 0, "worst": 0, "wire": 1.0, "corrupt": 0} | figures
+    events = [Event("warning", said, {})]
+    return judge(EASY, SimpleNamespace(events=events, **outcome), planned_wire)
 
 
-def test_verdicts_at_the_limits():
-    assert judge(1.5, 1.04) is Verdict.KEPT
-    assert judge(1.51, 1.0) is Verdict.MISSED
-    assert judge(0.0, 1.041) is Verdict.COSTLY
+def test_faults_at_their_limits():
+    cannot, beyond_help = "the target cannot be met", "a receiver is beyond help"
+    assert faults(missed=1.5e-3, wire=1.04) == set()
+    assert faults(missed=1.6e-3, said=cannot) == {Fault.MISSED}
+    assert faults(missed=1.6e-3) == {Fault.MISSED, Fault.SILENT}
+    assert faults(wire=1.041) == {Fault.COSTLY}
+    assert faults(missed=1e-3, said=cannot) == faults(said=beyond_help) == {Fault.FALSE_ALARM}
+    assert faults(missed=1e-3, worst=4e-3, said=beyond_help) == set()
+    assert faults(planned_wire=None) == {Fault.REFUSED}
 
 
-def test_one_in_twenty_may_fail_but_none_be_refused():
-    assert summarise(Counter({Verdict.KEPT: 19, Verdict.MISSED: 1, Verdict.INFEASIBLE: 9}))
-    assert not summarise(Counter({Verdict.KEPT: 18, Verdict.COSTLY: 1}))
-    assert not summarise(Counter({Verdict.KEPT: 99, Verdict.REFUSED: 1}))
+@pytest.mark.parametrize(
+    ("fault", "allowed"),
+    [(Fault.MISSED, 2), (Fault.COSTLY, 5), (Fault.FALSE_ALARM, 0), (Fault.REFUSED, 0)],
+)
+def test_how_many_of_a_hundred_may_fail(fault, allowed):
+    def hundred(failing):
+        return [Trial(True, True, frozenset([fault] * (index < failing))) for index in range(100)]
+
+    assert summarise(hundred(allowed))
+    assert not summarise(hundred(allowed + 1))
