@@ -1,6 +1,7 @@
 """`harqd doctor` apart from a network; tests/system/doctor has the rest."""
 
 import random
+import struct
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ from harqd.cli.main import main
 from harqd.daemon.io import sockets
 from harqd.native.aead import Aead
 from harqd.settings.streams import Address
+from harqd.wire.frames import FrameType, pack_frame
 
 SENDER = Address("10.0.0.1", 40000)
 
@@ -63,6 +65,17 @@ def test_neither_a_senders_bursts_nor_stalls_are_taken_for_batches():
         return next((start + 0.08 for start in stalls if start <= at < start + 0.08), at)
 
     assert timing_of([0.005 * i for i in range(600)], stalled).batch_interval is None
+
+
+def test_beacons_that_tell_of_sources_which_never_come_are_noticed():
+    def beacon(number, next_source):
+        heartbeat = struct.pack("!IIIBB", 200_000 * number, next_source, 0, 0, 0)
+        data = b"\x10abc" + number.to_bytes(2) + pack_frame(FrameType.HEARTBEAT, heartbeat)
+        return Arrival(0.2 * number, SENDER, data)
+
+    (idle,) = summarise([beacon(number, 7) for number in range(5)], None)
+    (busy,) = summarise([beacon(number, 40 * number) for number in range(5)], None)
+    assert (idle.sources_go_elsewhere, busy.sources_go_elsewhere) == (False, True)
 
 
 def test_any_bytes_can_be_summarised():

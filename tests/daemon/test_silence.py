@@ -40,6 +40,15 @@ def test_it_warns_once_after_five_seconds_and_tells_of_the_end(stream):
     assert "harqd doctor" in stream.lines[0]["check"]
 
 
+def test_a_caller_names_the_sender_that_it_calls():
+    lines = []
+    settings = RecvSettings(from_=Address("camera", 5004))
+    warning = SilenceWarning(settings, [0] * (max(Drop) + 1), make_logger(lines.append))
+    for silence in range(6):
+        warning.review(silence, None, None)
+    assert [line["address"] for line in lines] == ["camera:5004"]
+
+
 def test_a_cause_that_shows_later_is_named_once(stream):
     stream.silent(range(20))
     for silence in range(20, 60):

@@ -15,14 +15,14 @@ def deadline_that_holds(sender: HeardSender, rtt: float, target: float) -> float
 
     It counts on no parity in advance, with which a shorter one may hold at a higher overhead.
     """
-    if not (sender.loss and sender.timing and sender.packet_rate):
+    if not (sender.loss and sender.timing):
         return None
     # A path on which no loss was seen may still lose one datagram in as many again.
     loss = max(sender.loss.share, 1 / (sender.datagrams + 1))
     round_fails = 1 - (1 - loss) ** 2  # the NACK or its repair is lost
     rounds = max(1, math.ceil(math.log(target / loss) / math.log(round_fails)))
     # A loss shows only when something arrives after it.
-    noticed = (sender.loss.longest_burst + 1) / sender.packet_rate
+    noticed = sender.loss.longest_burst / sender.throughput.datagrams if sender.throughput else 0.0
     jitter = sender.timing.jitter
     needed = rtt / 2 + jitter + noticed + rounds * (rtt + jitter + _REACTION)
     return next((each for each in _ROUND_DEADLINES if each >= needed), None)

@@ -21,7 +21,7 @@ from harqd.wire.sizes import IPV4_HEADER, IPV6_HEADER
 _TRACEROUTE_PORT = 33434
 _PROBES = 3
 """Linux refuses six datagrams at once, and then one a second."""
-_PATIENCE = 0.7
+PATIENCE = 0.7
 """Longer than a round trip by a geostationary satellite."""
 _ECHO_HEADER = struct.Struct("!BB6x")
 """As long as UDP's. The kernel fills in the rest."""
@@ -75,7 +75,7 @@ def _probe(host: Place, packet_bytes: int) -> float | None:
         probe = socket.socket(host.family, socket.SOCK_DGRAM)
     with probe:
         sockets.prepare_to_send(probe, ttl=1)
-        probe.settimeout(_PATIENCE)
+        probe.settimeout(PATIENCE)
         began = time.monotonic()
         try:
             probe.connect(host._replace(port=_TRACEROUTE_PORT).sockaddr)

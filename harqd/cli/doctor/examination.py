@@ -30,6 +30,7 @@ class Examination(ABC):
 
     def inspect(self) -> None:
         """Reads this host's state. It comes before any stream listens, which would take ports."""
+        self._add_all(Finding("settings", Severity.WARNING, each) for each in self._common.doubts)
         self._inspect_network()
         self._add(host.check_buffer(sockets.BUFFER_BYTES))
         if key_file := self._common.key_file:

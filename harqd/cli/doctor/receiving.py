@@ -4,7 +4,7 @@ import socket
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 
-from harqd.cli.doctor import echo, host, routes
+from harqd.cli.doctor import calls, echo, host, routes
 from harqd.cli.doctor.capture import capture, open_tap
 from harqd.cli.doctor.deadline import deadline_that_holds
 from harqd.cli.doctor.examination import Examination
@@ -67,7 +67,7 @@ class RecvExamination(Examination):
 
     def listen(self, seconds: float) -> None:
         if self._server:
-            self._add(echo.describe(self._server, echo.round_trip(self._server)))
+            self._call(self._server, seconds)
         if not (place := self._place):
             return
         if place.is_multicast and not self._interface:
@@ -76,22 +76,47 @@ class RecvExamination(Examination):
             with tap:
                 self._hear(tap, place, seconds)
 
+    def _call(self, server: Place, seconds: float) -> None:
+        if self._settings.key_file and not self._aead:
+            self._add(echo.describe(server, echo.round_trip(server)))
+            return
+        sender, refused = calls.call(server, self._aead, seconds)
+        if not (sender or refused) and self._aead:
+            sender = calls.call(server, None, echo.PATIENCE).sender
+        if sender:
+            self.senders.append(sender)
+            if objection := self._objection(sender):
+                self._add(objection._replace(severity=Severity.FAULT))
+            else:
+                self._add(Finding("call", Severity.OK, f"{server} takes calls"))
+                self._assess_deadline(sender)
+            return
+        if refused:
+            message = f"nothing listens on {server}; give the sender --serve with that port"
+        elif echo.round_trip(server) is None:
+            message = f"{server.host} does not answer: it is off, or a firewall is in the way"
+        else:
+            key = "has another key" if self._aead else "has a key that this end lacks"
+            message = f"{server.host} is up and ignores calls: its firewall drops port "
+            message += f"{server.port}, or the sender {key}"
+        self._add(Finding("call", Severity.FAULT, message))
+
     def _hear(self, tap: socket.socket, place: Place, seconds: float) -> None:
         if place.is_multicast and self._interface:
             self._add(_check_membership(place, self._interface))
         watch = DiscardWatch()
-        self.senders = summarise(capture([tap], seconds)[tap], self._aead)
-        usable = [sender for sender in self.senders if not self._objection(sender)]
-        for sender in self.senders:
-            if objection := self._objection(sender):
-                self._add(objection._replace(severity=Severity.WARNING) if usable else objection)
+        heard = summarise(capture([tap], seconds)[tap], self._aead)
+        self.senders += heard
+        usable = [sender for sender in heard if not self._objection(sender)]
+        for objection in filter(None, map(self._objection, heard)):
+            self._add(objection._replace(severity=Severity.WARNING) if usable else objection)
         if len(usable) > 1:
             message = f"{len(usable)} senders share {place}, and the first heard is followed"
             source = ("source", usable[0].address.host)
             self._add(Finding("senders", Severity.WARNING, message, setting=source))
         for sender in usable[:_MOST_TIMED_SENDERS]:
             self._assess_path(sender, place)
-        if not any(self._is_wanted(sender) for sender in self.senders):
+        if not any(self._is_wanted(sender) for sender in heard):
             self._explain_silence(place, list(watch.causes(place, self._interface)), seconds)
 
     def _is_wanted(self, sender: HeardSender) -> bool:
@@ -121,9 +146,12 @@ class RecvExamination(Examination):
         return Finding("key", Severity.FAULT, message)
 
     def _assess_path(self, sender: HeardSender, place: Place) -> None:
-        address, announcement = sender.address, sender.announcement
-        message = f"{address} is sending to {place}"
-        self._add(Finding("senders", Severity.OK, message))
+        address = sender.address
+        self._add(Finding("senders", Severity.OK, f"{address} is sending to {place}"))
+        if sender.sources_go_elsewhere:
+            message = f"only the beacons of {address} come this way: its receivers get unicast, "
+            message += "or a link drops long packets"
+            self._add(Finding("senders", Severity.NOTE, message))
         if sender.timing and sender.timing.batch_interval:
             message = f"packets come in batches {format_duration(sender.timing.batch_interval)} "
             message += "apart, as from an access point while any station saves power; "
@@ -134,6 +162,10 @@ class RecvExamination(Examination):
             if self._add(routes.check_way_back(peer, self._interface)):
                 sender.rtt = echo.round_trip(peer.on(self._interface))
                 self._add(echo.describe(peer, sender.rtt))
+        self._assess_deadline(sender)
+
+    def _assess_deadline(self, sender: HeardSender) -> None:
+        address, announcement = sender.address, sender.announcement
         rtt = sender.rtt or (announcement.pacing.rtt if announcement else SendSettings.assume_rtt)
         holds = deadline_that_holds(sender, rtt, SendSettings.target_loss)
         sender.deadline_that_holds = holds

@@ -62,7 +62,8 @@ def _finding_lines(finding: Finding, *, in_file: bool) -> Iterator[str]:
 
 
 def _sender_rows(sender: HeardSender) -> Iterator[tuple[str, str]]:
-    yield "rate", f"{format_rate(sender.rate)}, {sender.packet_rate:,.0f} datagrams a second"
+    if flow := sender.throughput:
+        yield "rate", f"{format_rate(flow.bits)}, {flow.datagrams:,.0f} datagrams a second"
     if loss := sender.loss:
         text = f"none in {counted(sender.datagrams, 'datagram')}"
         if loss.share:
@@ -111,7 +112,7 @@ def _sender_json(sender: HeardSender) -> dict[str, object]:
         "harqd": sender.form is not Form.FOREIGN,
         "keyed": sender.form in (Form.OPENED, Form.SEALED),
         "datagrams": sender.datagrams,
-        "rate": sender.rate,
+        "rate": sender.throughput.bits if sender.throughput else None,
         "loss": loss.share if loss else None,
         "mean_burst": loss.mean_burst if loss else None,
         "longest_burst": loss.longest_burst if loss else None,

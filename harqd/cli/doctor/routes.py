@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from harqd.daemon.diagnosis.findings import Finding, Severity, sudo
 from harqd.daemon.diagnosis.kernel import LinkFlag, link_flags
-from harqd.daemon.io import interfaces
+from harqd.daemon.io import interfaces, sockets
 from harqd.daemon.io.interfaces import Interface
 from harqd.daemon.io.sockets import Place
 from harqd.wire.layout import DEFAULT_MTU
@@ -83,16 +83,6 @@ def check_way_back(sender: Place, interface: Interface | None) -> Finding | None
     return Finding("route", Severity.FAULT, message, add)
 
 
-def is_one_host(place: Place) -> bool:
-    """Not so for a broadcast address, to which only a socket with SO_BROADCAST can connect."""
-    try:
-        with socket.socket(place.family, socket.SOCK_DGRAM) as trial:
-            trial.connect(place.sockaddr)
-    except OSError as error:
-        return error.errno != errno.EACCES
-    return True
-
-
 def check_ttl(ttl: int, interface: Interface) -> Finding:
     if ttl == 0 and not interface.loopback:
         message = "with a TTL of 0, multicast never leaves this host"
@@ -109,7 +99,7 @@ def check_local_address(place: Place, setting: str) -> Finding | None:
     except OSError as error:
         cause = "this host lacks that address" if error.errno == errno.EADDRNOTAVAIL else None
         message = f"cannot listen on {place}: {cause or error.strerror}"
-        anywhere = place._replace(host="0.0.0.0" if place.family == socket.AF_INET else "::")
+        anywhere = sockets.anywhere(place.family, place.port)
         value = f"udp://{anywhere}" if setting == "input" else str(anywhere)
         return Finding("address", Severity.FAULT, message, setting=(setting, value))
     return None

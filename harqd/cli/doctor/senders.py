@@ -14,9 +14,13 @@ from harqd.native.aead import Aead
 from harqd.native.core import MICROSECOND
 from harqd.settings.streams import Address
 from harqd.wire.frames import Announcement, FrameType, Heartbeat, Malformed, parse_datagram, wrapped
+from harqd.wire.paths import RETRY_KIND
 from harqd.wire.sizes import IPV4_HEADER, IPV6_HEADER
 
-_STREAM, _SEALED = b"\x10", b"\x12"
+MOST_SENDERS = 16
+
+_READABLE = (b"\x10", bytes([RETRY_KIND]))
+_SEALED = b"\x12"
 _SOURCE_TYPES, _DELAYED_AT_SENDER = range(0x10, 0x20), 8
 _SOURCE_STAMP = slice(5, 9)
 
@@ -26,6 +30,7 @@ _FEWEST_BATCHES = 4
 _BATCH_REGULARITY = 0.15
 """How far most intervals lie from their median. A busy host stalls too, but not by the clock."""
 _JITTER_QUANTILE = 0.99
+_SOURCES_BEYOND_CHANCE = 10
 
 
 class Form(StrEnum):
@@ -35,6 +40,13 @@ class Form(StrEnum):
     SEALED = auto()
     """With a key that we lack."""
     FOREIGN = auto()
+
+
+class Throughput(NamedTuple):
+    """In a second; the bits are IP's."""
+
+    datagrams: float
+    bits: float
 
 
 class Loss(NamedTuple):
@@ -55,9 +67,9 @@ class HeardSender:
     address: Address
     form: Form
     datagrams: int
-    packet_rate: float
-    rate: float
-    """IP bits a second."""
+    throughput: Throughput | None = None
+    sources_go_elsewhere: bool = False
+    """Its beacons tell of sources, and none of them came."""
     loss: Loss | None = None
     timing: Timing | None = None
     announcement: Announcement | None = None
@@ -75,6 +87,8 @@ class _Datagram(NamedTuple):
     number: int
     stamp: int | None
     announcement: Announcement | None
+    next_source: int | None
+    has_source: bool
 
 
 def summarise(arrivals: Iterable[Arrival], aead: Aead | None) -> list[HeardSender]:
@@ -84,7 +98,7 @@ def summarise(arrivals: Iterable[Arrival], aead: Aead | None) -> list[HeardSende
         form, datagram = _read(arrival, aead)
         heard[arrival.sender, form].append((arrival, datagram))
     senders = [_summarise_one(*key, pairs) for key, pairs in heard.items()]
-    return sorted(senders, key=lambda sender: -sender.datagrams)
+    return sorted(senders, key=lambda sender: -sender.datagrams)[:MOST_SENDERS]
 
 
 def _read(arrival: Arrival, aead: Aead | None) -> tuple[Form, _Datagram | None]:
@@ -94,22 +108,23 @@ def _read(arrival: Arrival, aead: Aead | None) -> tuple[Form, _Datagram | None]:
             return Form.SEALED, None
         data, form = opened, Form.OPENED
     with suppress(Malformed):
-        if data.startswith(_STREAM):
+        if data.startswith(_READABLE):
             return form, _parse(arrival.at, data)
     return Form.FOREIGN, None
 
 
 def _parse(at: float, data: bytes) -> _Datagram:
     _, number, frames = parse_datagram(data)
-    stamp = announcement = None
+    stamp = announcement = next_source = None
     for kind, body in frames:
         if kind == FrameType.HEARTBEAT:
-            stamp = Heartbeat.unpack(body).stamp
+            stamp, next_source, *_ = Heartbeat.unpack(body)
         elif kind == FrameType.ANNOUNCE:
             announcement = Announcement.unpack(body)
         elif kind in _SOURCE_TYPES and not kind & _DELAYED_AT_SENDER:
             stamp = int.from_bytes(body[_SOURCE_STAMP])
-    return _Datagram(at, number, stamp, announcement)
+    has_source = any(kind in _SOURCE_TYPES for kind, _ in frames)
+    return _Datagram(at, number, stamp, announcement, next_source, has_source)
 
 
 def _summarise_one(
@@ -119,13 +134,18 @@ def _summarise_one(
     seconds = later[-1][0].at - first.at if later else 0.0
     header = IPV6_HEADER if ":" in address.host else IPV4_HEADER
     bits = 8 * sum(len(arrival.data) + header for arrival, _ in later)
-    packet_rate, rate = (len(later) / seconds, bits / seconds) if seconds > 0 else (0.0, 0.0)
-    sender = HeardSender(address, form, len(pairs), packet_rate, rate)
+    sender = HeardSender(address, form, len(pairs))
+    if seconds > 0:
+        sender.throughput = Throughput(len(later) / seconds, bits / seconds)
     if datagrams := [datagram for _, datagram in pairs if datagram]:
         sender.loss = measure_loss([datagram.number for datagram in datagrams])
         sender.timing = measure_timing([(d.at, d.stamp) for d in datagrams if d.stamp is not None])
         announced = (datagram.announcement for datagram in reversed(datagrams))
         sender.announcement = next(filter(None, announced), None)
+        tops = [datagram.next_source for datagram in datagrams if datagram.next_source is not None]
+        sent = wrapped(tops[-1] - tops[0]) if tops else 0
+        came = any(datagram.has_source for datagram in datagrams)
+        sender.sources_go_elsewhere = sent >= _SOURCES_BEYOND_CHANCE and not came
     return sender
 
 

@@ -47,7 +47,7 @@ class SendExamination(Examination):
         if place.is_multicast:
             self._add(routes.check_ttl(self._settings.ttl, interface))
             self._group = place, interface
-        elif routes.is_one_host(place):
+        elif not place.is_broadcast:
             self._add(check_reverse_path(interface, place.host))  # for its reports
             self._receivers.append((place, interface))
 

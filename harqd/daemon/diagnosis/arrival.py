@@ -36,7 +36,7 @@ class DiscardWatch:
         self._dropped, self._dropped_before = dropped, list(dropped)
 
     def likeliest_cause(
-        self, place: Place, interface: Interface | None, sender: str | None
+        self, place: Place | None, interface: Interface | None, sender: str | None
     ) -> Finding | None:
         for reason, (check, message) in _REFUSALS.items():
             if self._dropped[reason] > self._dropped_before[reason]:
@@ -44,7 +44,7 @@ class DiscardWatch:
         path = check_reverse_path(interface, sender) if interface and sender else None
         if path and path.severity is Severity.FAULT:
             return path
-        return next(self.causes(place, interface), None)
+        return next(self.causes(place, interface), None) if place else None
 
     def causes(self, place: Place, interface: Interface | None) -> Iterator[Finding]:
         """The likeliest first. The counters are the whole host's, so they are only evidence."""

@@ -23,6 +23,7 @@ class SilenceWarning:
 
     def __init__(self, settings: RecvSettings, dropped: Sequence[int], log: Logger) -> None:
         self._sender = str(settings.source) if settings.source else None
+        self._called = settings.from_
         self._dropped = dropped
         self._log = log
         self._watch: DiscardWatch | None = None
@@ -32,8 +33,11 @@ class SilenceWarning:
     def forget(self) -> None:
         self._watch, self._told = None, set()
 
-    def review(self, silence: float, place: Place, interface: Interface | None) -> None:
-        """Call it about once a second, with the seconds since a sender was last heard."""
+    def review(self, silence: float, place: Place | None, interface: Interface | None) -> None:
+        """Call it about once a second, with the seconds since a sender was last heard.
+
+        There is no `place` for a receiver that only calls.
+        """
         if silence < _WATCH_AFTER:
             if self._told:
                 self._log.info("packets are arriving")
@@ -50,12 +54,17 @@ class SilenceWarning:
         self._watch = DiscardWatch(self._dropped)
         self._look_at = max(silence + (SILENCE if self._told else _SHORTEST_WATCH), SILENCE)
 
-    def _tell(self, cause: "Finding | None", place: Place, interface: Interface | None) -> None:
+    def _tell(
+        self, cause: "Finding | None", place: Place | None, interface: Interface | None
+    ) -> None:
         reason = cause.check if cause else None
         if reason in self._told or (self._told and not cause):
             return
         self._told.add(reason)
-        values = {"address": str(place), "interface": interface.name if interface else "any"}
+        values = {
+            "address": str(place or self._called),
+            "interface": interface.name if interface else "any",
+        }
         if cause:
             values |= {"reason": cause.check, "cause": cause.message}
         advice = cause.command if cause else None

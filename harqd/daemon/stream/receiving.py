@@ -191,8 +191,7 @@ class RecvStream(Stream):
             self._silence.forget()
         heard_at = max(self.receiver.rx.state.heard_at * MICROSECOND, self._listening_since)
         link.review(now, silent=now - heard_at > HOUSEKEEPING)
-        if link.place:
-            self._silence.review(now - heard_at, link.place, link.interface)
+        self._silence.review(now - heard_at, link.place, link.interface)
 
     def progress(self) -> tuple[int, int | None] | None:
         if self.receiver.live or any(output.is_terminal for output in self._outputs):

@@ -89,6 +89,33 @@ def test_it_tells_who_is_heard_and_why_they_would_be_refused(host, far, tmp_path
     assert found["silent"].checks("fault") == found["choosy"].checks("fault") == ["senders"]
 
 
+def test_a_call_is_answered_or_explained_and_makes_no_member(host, far, tmp_path):
+    key, other = tmp_path / "key", tmp_path / "other"
+    for path in (key, other):
+        write_new_key(path)
+    keyed = host.send_live("--serve", "0.0.0.0:6000", "--key-file", key)
+    plain = host.send_live("--serve", "0.0.0.0:6001", "--group", "239.255.1.1:5004")
+    for sender in (keyed, plain):
+        sender.expect("serving")
+    found = consult_file(
+        far,
+        tmp_path,
+        right={"from": "10.0.0.1:6000", "key-file": key},
+        with_a_silent_group={"from": "10.0.0.1:6001", "group": "239.255.1.2:5004"},
+        wrong={"from": "10.0.0.1:6000", "key-file": other},
+        needless={"from": "10.0.0.1:6001", "key-file": key},
+        closed={"from": "10.0.0.1:6002"},
+    )
+    for name in ("right", "with_a_silent_group"):
+        assert not found[name].checks("fault")
+        (heard,) = found[name].senders
+        assert 0 < heard["rtt"] < heard["deadline_that_holds"]
+    assert "another key" in found["wrong"].finding("call")["message"]
+    assert "has no key" in found["needless"].finding("key")["message"]
+    assert "--serve" in found["closed"].finding("call")["message"]
+    assert not keyed.events("joined") + plain.events("joined")
+
+
 @pytest.mark.parametrize("default_route", [False, True], ids=["no-route", "other-route"])
 def test_rp_filter_is_named_and_its_command_mends_it(host, far, default_route):
     require("sysctl")
