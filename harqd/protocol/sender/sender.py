@@ -119,7 +119,9 @@ class Sender:
                 self.tx, self.scheduler, limiter, code, settings.symbols - 1
             )
         self._repairer = self._inline_repair or self._blocks
-        self.ledger = Ledger(settings.wait_for)
+        # A transfer that can reach only callers would otherwise go to nobody.
+        self._wait_for = max(settings.wait_for, not live and not route.destinations)
+        self.ledger = Ledger(self._wait_for)
         self.feedback = FeedbackHandler(
             self.tx,
             self.membership,
@@ -138,8 +140,6 @@ class Sender:
         self._announced = b""
         self._scope = scope_of(settings).pack() if aead else b""
         self._announced_group = 0
-        # A transfer that can reach only callers would otherwise go to nobody.
-        self._wait_for = max(settings.wait_for, not live and not route.destinations)
         self._sampler = CounterSampler(self.tx, self.scheduler)
         self._roll_called_at = self._stopped_at = self._ended_at = math.inf
         policy = self.tx.policy
@@ -203,7 +203,7 @@ class Sender:
         self.paths.note_time(now)
         ticks = now >= self._tick_at
         # Statuses matter only to a tick, and they cost less when they are read together.
-        if ticks or tx.reports_are_due:
+        if ticks or tx.reports_are_due or now >= self.paths.alarm:
             self.feedback.read_reports(now)
             self.paths.advance(now)
         self._repairer.advance(now)
@@ -224,6 +224,7 @@ class Sender:
         alarm = self._tick_at + (0.0 if self._input_over else TICK / 2)
         if tx.config.live and self.accepts_input and self._blocks.idle and not self._inline_repair:
             alarm += IDLE_TICK_DELAY
+        alarm = min(alarm, self.paths.alarm)
         if self._beacons:
             alarm = min(alarm, self._beacons[-1])
         if self._inline_repair:

@@ -24,8 +24,10 @@ _REPAIRS_BELOW, _REPAIRS_UNTIL = 0.9, 1.2
 """The cost of unicast over that of multicast at which it is taken up, and left again."""
 _FASTER = 0.7
 """Unicast frames that are not this much shorter buy nothing for the sharing that is lost."""
-_ROOM_BESIDE_GROUP, _ROOM = 0.7, 0.9
-"""The share of the air to fill: with copies that only improve on multicast, and at all."""
+_COMFORTABLE, _ROOM = 0.7, 0.9
+"""Shares of the air. Past the first, key frames queue and copies miss too; the second is all."""
+_SEVERE_MISSES = 0.1
+"""A share of sources. Copies that crowd the air still do better than that."""
 _TYPICAL_BLOCK = 25
 _SOUND_LOSS = 0.15
 _REPAIRABLE_LOSS = 0.3
@@ -46,6 +48,8 @@ class Situation(NamedTuple):
     max_copies: int
     may_stop_group: bool
     """False if the group may have receivers that cannot take unicast."""
+    has_strays: bool
+    """Whether a receiver that has stopped reporting may still be listening to the group."""
     has_repairs: bool
     """False for the streaming codes, whose repair goes with the sources."""
 
@@ -102,6 +106,16 @@ def _unicast_advantage(receiver: ReceiverPaths, air: AirTimes, situation: Situat
     return None
 
 
+def _set_need(receiver: ReceiverPaths, need: Use, reason: str, now: float) -> None:
+    """It never lowers one."""
+    if need <= receiver.need:
+        return
+    if not receiver.need:
+        receiver.multicast_hold_down.fail(now)
+    receiver.need, receiver.need_reason, receiver.unsound_at = need, reason, now
+    receiver.loss_at_failure = 0.0 if receiver.group.is_silent else receiver.group.loss
+
+
 def _review_need(receiver: ReceiverPaths, air: AirTimes, situation: Situation, now: float) -> None:
     deadline, group = situation.deadline, receiver.group
     need, reason = Use.NOTHING, ""
@@ -117,11 +131,7 @@ def _review_need(receiver: ReceiverPaths, air: AirTimes, situation: Situation, n
         )
         if reason:
             need = Use.REPAIRS if repairs_may_do else Use.EVERYTHING
-    if need > receiver.need:
-        if not receiver.need:
-            receiver.multicast_hold_down.fail(now)
-        receiver.need, receiver.need_reason = need, reason
-        receiver.loss_at_failure = 0.0 if group.is_silent else group.loss
+    _set_need(receiver, need, reason, now)
     if not receiver.need:
         return
     if need or not _is_sound(receiver, deadline):
@@ -142,15 +152,23 @@ class PathChooser:
         for receiver in receivers:
             _review_need(receiver, air, situation, now)
         able = [receiver for receiver in receivers if not receiver.shuns_unicast(now)]
-        shared, reason = Use.NOTHING, "multicast takes less air time"
-        if len(able) == len(receivers) and self._serves_alone(able, air, situation):
+        wanted_by_some = situation.has_strays or len(able) < len(receivers)
+        # Multicast that overfills the air serves nobody, however much it is wanted.
+        group_stays = not situation.may_stop_group or (
+            wanted_by_some and air.group * situation.rate < _ROOM
+        )
+        shared, reason = Use.NOTHING, "multicast has recovered"
+        if not group_stays and self._serves_alone(able, air, situation):
             shared, reason = Use.EVERYTHING, "unicast takes less air time"
         elif situation.has_repairs and self._repairs_for_less(able, air, situation):
             shared, reason = Use.REPAIRS, "unicast repairs take less air time"
-        if len(able) != len(receivers) or not situation.may_stop_group:
-            reason = reason if shared else "a receiver needs multicast"
-        if shared is self.shared and shared is not Use.EVERYTHING:
-            reason = reason if shared else "multicast has recovered"
+        elif self.shared:
+            reason = "multicast takes less air time"
+        if self.shared is Use.EVERYTHING and shared is not Use.EVERYTHING:
+            reason = "a receiver needs multicast" if group_stays else reason
+            for receiver in able:
+                if not _is_sound(receiver, situation.deadline):
+                    _set_need(receiver, Use.EVERYTHING, "multicast looks too slow or lossy", now)
         self.shared = shared
 
         granted = self._grant(able, air, situation)
@@ -166,7 +184,7 @@ class PathChooser:
     def _serves_alone(
         self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation
     ) -> bool:
-        if not situation.may_stop_group or not 0 < len(receivers) <= situation.max_copies:
+        if not 0 < len(receivers) <= situation.max_copies:
             return False
         alone = self.shared is Use.EVERYTHING
         # While the group is idle nobody can miss on it, so its looks have to tell.
@@ -176,11 +194,11 @@ class PathChooser:
             if receiver.need is Use.EVERYTHING
             or (alone and not _is_sound(receiver, situation.deadline))
         ]
-        if all(receiver.group.is_silent for receiver in receivers):
-            return True
         copies = sum(map(air.unicast, receivers))
-        if copies * situation.rate > (1.0 if alone else _ROOM) and copies > air.group:
-            return False
+        if copies > air.group and situation.deadline < math.inf:
+            desperate = all(r.group.is_silent or r.misses.share > _SEVERE_MISSES for r in receivers)
+            if copies * situation.rate > (1.0 if alone else _ROOM if desperate else _COMFORTABLE):
+                return False
         if len(needy) == len(receivers):
             return True
         if not air.unicast_timed or air.group < SLOW_FRAME:
@@ -222,7 +240,7 @@ class PathChooser:
             share = 1.0 if receiver.need is Use.EVERYTHING else receiver.group.loss
             cost = rate * share * air.unicast(receiver)
             entitled = receiver.group.is_silent or receiver.use >= receiver.need
-            room = _ROOM if entitled else _ROOM_BESIDE_GROUP
+            room = _ROOM if entitled else _COMFORTABLE
             if used + cost <= room and len(granted) < situation.max_copies:
                 used += cost
                 granted.add(receiver)

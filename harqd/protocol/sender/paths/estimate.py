@@ -33,6 +33,12 @@ class HoldDown:
         self.length = _FIRST_HOLD_DOWN if forgiven else min(2 * self.length, _LONGEST_HOLD_DOWN)
         self.failed_at = now
 
+    def holds(self, now: float) -> bool:
+        return now < self.failed_at + self.length
+
+    def lift(self) -> None:
+        self.failed_at = -math.inf
+
 
 class PathEstimate:
     def __init__(self) -> None:
@@ -74,6 +80,10 @@ class MissEstimate:
         self._tolerated = _MISS_FACTOR * target
         self._last: Status | None = None
         self.restart(-math.inf)
+
+    @property
+    def share(self) -> float:
+        return self._missed / (self._settled + 1)
 
     def restart(self, counts_from: float) -> None:
         self.is_failing, self._counts_from = False, counts_from
@@ -141,5 +151,4 @@ class ReceiverPaths:
         return not self.in_group or self.group.is_silent
 
     def shuns_unicast(self, now: float) -> bool:
-        hold_down = self.unicast_hold_down
-        return now < hold_down.failed_at + hold_down.length and not self.lacks_multicast
+        return self.unicast_hold_down.holds(now) and not self.lacks_multicast

@@ -18,11 +18,13 @@ from harqd.wire.paths import IN_GROUP, Use
 from harqd.wire.report import Report
 from harqd.wire.sizes import SOURCE_HEADER
 
-_QUIET_REVIEW, _BUSY_REVIEW, _PROMPT_REVIEW = 2.0, 0.45, 0.05
-"""Seconds between reviews: with no unicast path, with one, and after something has happened."""
+_QUIET_REVIEW, _BUSY_REVIEW, _EAGER_REVIEW, _PROMPT_REVIEW = 2.0, 0.45, 0.2, 0.05
+"""Seconds between reviews: with no unicast path, with one, after a train, after a change."""
 _REVIEW_PER_RECEIVER = 0.002
 """Seconds more, so that reviews take no greater share of the time in a large group."""
 _RATE_MEMORY = 2.0
+_STRAY_TIME = 60.0
+"""How long the group runs for a receiver that fell silent while it had only unicast."""
 _PAYLOAD_SAMPLE = 200
 _COPY_MARGIN = 1.2
 """What a copy takes of `--max-rate`, over its payload."""
@@ -59,8 +61,14 @@ class PathManager:
         self._due_at = now
         self._ran_at = self._reviewed_at = self._trusted_from = now
         self._members = 0
-        self._rate = self._group_bytes = self._payload = 0.0
+        self._strays_until = -math.inf
+        self._rate_span = self._rate = self._group_bytes = self._payload = 0.0
         self._counted = self._sampled = (0, 0)
+
+    @property
+    def alarm(self) -> float:
+        """Reports that only measure wake nobody, so it asks to read them while it awaits one."""
+        return self._due_at if self._reviewed_at < self._prober.awaits_until else math.inf
 
     def repair_path(self, identity: int) -> int:
         """The path on which to answer this receiver's NACKs."""
@@ -145,13 +153,21 @@ class PathManager:
         self._measure_input(in_group, now)
         self.air = AirTimes(in_group)
         self._members = len(self._membership)
+        situation, prober = self._situation(present, in_group, now), self._prober
         if in_group and chooses:
-            self._prober.probe(in_group, self.air, now, group_idle=self.group_idle)
-        self._chooser.choose(in_group, self.air, self._situation(present, in_group), now)
+            undecided = not (self.air.group_timed and self.air.unicast_timed)
+            cheaper = self.air.typical_unicast * len(in_group) < self.air.group
+            if situation.may_stop_group and not self.group_idle and (undecided or cheaper):
+                prober.hush_if_swamped(in_group, now)
+            prober.probe(in_group, self.air, now, group_idle=self.group_idle)
+        self._chooser.choose(in_group, self.air, situation, now)
         self._carry_out(present, in_group, now)
-        self._reviewed_at = now
-        busy = self.table.holders or any(r.wanted or r.probe_due for r in in_group)
-        self._due_at = now + self._pause(_BUSY_REVIEW if busy else _QUIET_REVIEW)
+        pause = _QUIET_REVIEW
+        if now < max(prober.awaits_until, prober.hush_until):
+            pause = _EAGER_REVIEW
+        elif self.table.holders or any(r.wanted or r.probe_due for r in in_group):
+            pause = _BUSY_REVIEW
+        self._reviewed_at, self._due_at = now, now + self._pause(pause)
 
     def _drop_failed(self, now: float) -> None:
         members = self._membership.members
@@ -159,17 +175,20 @@ class PathManager:
             if receiver.identity not in members:
                 self.table.close(self.receivers.pop(receiver.identity))
             elif self.table.has_failed(receiver, now):
+                if receiver.in_group and receiver.present and receiver.use is Use.EVERYTHING:
+                    self._strays_until = now + _STRAY_TIME
                 self.table.give_up(receiver, now)
 
     def _measure_input(self, receivers: Sequence[ReceiverPaths], now: float) -> None:
         state, elapsed = self._tx.state, now - self._reviewed_at
-        if elapsed > 0:
-            (sources, group_bytes), weight = self._counted, -math.expm1(-elapsed / _RATE_MEMORY)
+        if elapsed > 0 and state.sources:
+            (sources, group_bytes), keep = self._counted, math.exp(-elapsed / _RATE_MEMORY)
             self._counted = state.sources, state.group.bytes
-            self._rate += weight * ((state.sources - sources) / elapsed - self._rate)
-            self._group_bytes += weight * (
-                (state.group.bytes - group_bytes) / elapsed - self._group_bytes
-            )
+            self._rate_span = self._rate_span * keep + elapsed
+            self._rate += (state.sources - sources - self._rate * elapsed) / self._rate_span
+            self._group_bytes += (
+                state.group.bytes - group_bytes - self._group_bytes * elapsed
+            ) / self._rate_span
         sources, source_bytes = self._sampled
         if state.sources - sources >= _PAYLOAD_SAMPLE:
             self._sampled = state.sources, state.source_bytes
@@ -177,7 +196,7 @@ class PathManager:
             self._prober.note_payload(self._payload, receivers)
 
     def _situation(
-        self, present: Sequence[ReceiverPaths], in_group: Sequence[ReceiverPaths]
+        self, present: Sequence[ReceiverPaths], in_group: Sequence[ReceiverPaths], now: float
     ) -> Situation:
         settings, config = self._settings, self._tx.config
         callers = sum(not receiver.in_group for receiver in present)
@@ -197,6 +216,7 @@ class PathManager:
             deadline=settings.deadline or math.inf,
             max_copies=max_copies,
             may_stop_group=may_stop_group,
+            has_strays=now < self._strays_until,
             has_repairs=False,
         )
 
@@ -205,7 +225,7 @@ class PathManager:
     ) -> None:
         # Copies that are to replace the group wait until all can begin, or both would fill the air.
         alone = self._chooser.shared is Use.EVERYTHING
-        idle = alone and (self.group_idle or all(receiver.path for receiver in in_group))
+        idle = alone and (self.group_idle or all(r.path for r in in_group if r.wanted))
         for receiver in present:
             needs_path = receiver.wanted or now < receiver.probing_until
             if not receiver.path:
@@ -219,8 +239,7 @@ class PathManager:
             else:
                 self.table.close(receiver)
         was_idle, self.group_idle = self.group_idle, idle
-        if idle != was_idle:
-            self._tx.carry_sources(GROUP_PATH, carries=not idle)
+        self._tx.carry_sources(GROUP_PATH, carries=not idle and now >= self._prober.hush_until)
         self._log_switches(in_group, now, group_changed=idle != was_idle)
 
     def _log_switches(

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from harqd.native.tx import GROUP_PATH, Tx
 from harqd.protocol.sender.paths.choice import SLOW_FRAME, AirTimes
-from harqd.protocol.sender.paths.estimate import ReceiverPaths
+from harqd.protocol.sender.paths.estimate import HoldDown, ReceiverPaths
 from harqd.wire.paths import TRAIN_PROBES, Use
 
 _ROUTINE_SOURCES = 1000 * TRAIN_PROBES
@@ -21,6 +21,10 @@ _IDLE_GROUP_AIR = 0.005
 _SAMPLE = 3
 """Receivers whose unicast is timed to stand for all."""
 _PATH_LINGER = 3.0
+_ANSWER_TIME = 1.0
+_SWAMPED = 0.5
+"""When every receiver misses this share, the stream may be crowding out tokens and probes."""
+_HUSH = 1.5
 _USUAL_PAYLOAD = 1316
 _RESIZE = 1.5
 """Sources that are longer or shorter by this factor make the timings stale."""
@@ -36,6 +40,11 @@ def _ask_for_path(receiver: ReceiverPaths, now: float) -> None:
 
 class Prober:
     def __init__(self, tx: Tx) -> None:
+        self.awaits_until = -math.inf
+        """Until when the result of a train may be on its way."""
+        self.hush_until = -math.inf
+        """Until when the group is to get no sources, so that the paths can be tried."""
+        self._hush_hold_down = HoldDown()
         self._tx = tx
         self._train = 0
         self._payload = min(_USUAL_PAYLOAD, tx.config.max_piece)
@@ -53,6 +62,16 @@ class Prober:
             receiver.group.frame_time = receiver.unicast.frame_time = None
             receiver.probe_pause = 0.0
 
+    def hush_if_swamped(self, receivers: Sequence[ReceiverPaths], now: float) -> None:
+        """For a group that waits for a measurement or a path. It has little to lose by a pause."""
+        if self._hush_hold_down.holds(now) or any(r.misses.share < _SWAMPED for r in receivers):
+            return
+        self._hush_hold_down.fail(now)
+        self.hush_until, self._group_pause = now + _HUSH, 0.0
+        for receiver in receivers:
+            receiver.unicast_hold_down.lift()
+            receiver.probe_pause, receiver.challenged_at = 0.0, math.inf
+
     def probe(
         self, receivers: Sequence[ReceiverPaths], air: AirTimes, now: float, *, group_idle: bool
     ) -> None:
@@ -68,11 +87,11 @@ class Prober:
             _ask_for_path(min(receivers, key=lambda receiver: receiver.probed_at), now)
 
         pause = math.inf
-        if group_idle:
+        if group_idle and air.group_timed:
             pause = max(_IDLE_GROUP_PAUSE, TRAIN_PROBES * air.group / _IDLE_GROUP_AIR)
         elif failing or not air.group_timed:
             pause = self._group_pause
-        if (routine or now >= self._group_probed_at + pause) and self._send(GROUP_PATH):
+        if (routine or now >= self._group_probed_at + pause) and self._send(GROUP_PATH, now):
             self._group_probed_at, self._group_pause = now, _longer(self._group_pause)
             return
         if now > self._group_probed_at + _LONGEST_PAUSE and not failing:
@@ -90,11 +109,11 @@ class Prober:
             expired.probe_due &= now < expired.probing_until
         ready = (r for r in receivers if r.probe_due and r.path)
         receiver = min(ready, key=lambda r: r.probed_at, default=None)
-        if receiver and self._send(receiver.path):
+        if receiver and self._send(receiver.path, now):
             rested = now > receiver.probed_at + 2 * _LONGEST_PAUSE
             receiver.probe_pause = _longer(0.0 if rested else receiver.probe_pause)
             receiver.probed_at, receiver.probe_due = now, False
 
-    def _send(self, path: int) -> bool:
-        self._train = self._train % 255 + 1
+    def _send(self, path: int, now: float) -> bool:
+        self._train, self.awaits_until = self._train % 255 + 1, now + _ANSWER_TIME
         return self._tx.send_train(path, self._train, self._payload)
