@@ -85,6 +85,7 @@ hq_arrival hq_meter_count(hq_meter *meter, int path, uint16_t number, hq_time ar
     int ahead = (int16_t)(number - numbers->newest);
     bool after_silence = arrived - state->paths[path].heard_at > meter->outage;
     meter->path = path;
+    state->paths[path].received++;
     meter->arrived = state->paths[path].heard_at = arrived;
     if (arrived - state->paths[HQ_RX_UNICAST].heard_at > PATH_GONE) state->use = HQ_USE_NOTHING;
     turn_window(meter, arrived);

@@ -55,11 +55,12 @@ enum { HQ_RX_GROUP, HQ_RX_UNICAST, HQ_RX_PATHS };
 
 // What the sender needs to know of each path, to choose between them.
 typedef struct {
-    uint32_t datagrams, lost;
-    hq_time heard_at;   // 0 for never
-    hq_time most_delay; // beyond the quickest trip on either path, since Python last reset it
-    uint8_t train;      // the latest train of probes that could be timed; 0 for none
-    hq_time frame_time; // the median gap between its probes
+    uint32_t received;
+    uint32_t datagrams, lost; // by their numbers, with outages left out
+    hq_time heard_at;         // 0 for never
+    hq_time most_delay;       // beyond the quickest trip on either path, since Python last reset it
+    uint8_t train;            // the latest train of probes that could be timed; 0 for none
+    hq_time frame_time;       // the median gap between its probes
 } hq_rx_path;
 
 enum { HQ_DELAY_BINS = 14, HQ_DELAY_UNIT = 1000 }; // bin i: up to HQ_DELAY_UNIT << i microseconds

@@ -500,6 +500,7 @@ hq_rx_config_fields = TypedDict("hq_rx_config_fields", {
 }, total=False)
 
 class hq_rx_path:
+    received: int
     datagrams: int
     lost: int
     heard_at: int
@@ -508,6 +509,7 @@ class hq_rx_path:
     frame_time: int
 
 hq_rx_path_fields = TypedDict("hq_rx_path_fields", {
+    "received": int,
     "datagrams": int,
     "lost": int,
     "heard_at": int,

@@ -98,3 +98,25 @@ def test_escapes_in_an_answer_do_not_reach_the_terminal(rig, capsys):
     answer = OK + RUNNING.replace(b'"a"', b'"\x1b[2J\\n"')
     assert main(["status", serve_once(rig, [answer])]) == 0
     assert capsys.readouterr().out.splitlines()[1].startswith("\\x1b[2J\\n  ")
+
+
+def test_status_shows_each_path_of_a_served_stream(rig, capsys):
+    route, served = rig.route(), free_address()
+    send = {key: value for key, value in route.send.items() if key != "to"} | {"serve": served}
+    recv = {key: value for key, value in route.recv.items() if key != "listen"} | {"from": served}
+    service = rig.service({"out": send, "in": recv})
+
+    def status(*flags):
+        assert main(["status", service.metrics, *flags]) == 0
+        return capsys.readouterr().out
+
+    def unicast_receivers():
+        streams = json.loads(status("--json"))["streams"].values()
+        return [stream["paths"]["unicast"]["receivers"] for stream in streams]
+
+    service.hears_receiver("out")
+    until(lambda: unicast_receivers() == [1, 1], "both ends to show unicast")
+    sending, receiving, paths = status().split("\n\n")[:3]
+    assert sending.endswith("  unicast")
+    assert receiving.endswith("  unicast")
+    assert [row.split()[:2] for row in paths.splitlines()[1:]] == [["out", "unicast"]]

@@ -12,7 +12,7 @@ from unicodedata import combining, east_asian_width
 from harqd.cli.flags import flag_type
 from harqd.errors import Failure, printable
 from harqd.settings import kinds
-from harqd.settings.units import format_duration, format_rate, format_share
+from harqd.settings.units import format_bytes, format_duration, format_rate, format_share
 
 if TYPE_CHECKING:
     from harqd.daemon.telemetry.scrape import StreamStatus
@@ -27,6 +27,7 @@ harqd status 127.0.0.1:9477 --watch
 _INTERVAL = 1.0
 _SILENCE = 5.0
 _CLEAR_SCREEN = "\x1b[H\x1b[J"
+_PATH_COLUMNS = ["SENDING", "PATH", "SENT", "LOSS", "DELAY", "FRAME"]
 _PAYLOAD = {"send": "source_bytes_total", "recv": "delivered_bytes_total"}
 
 
@@ -94,6 +95,7 @@ def _as_json(streams: "Streams") -> str:
     described = {
         name: {"role": each.role, "state": each.state, "code": each.code, "dropped": each.dropped}
         | each.numbers
+        | {"paths": each.paths}
         for name, each in streams.items()
     }
     return json.dumps({"streams": described})
@@ -105,6 +107,7 @@ def _as_tables(streams: "Streams", rates: dict[str, float]) -> str:
         rows = [
             {title: name}
             | describe(status)
+            | {"PATH": _paths_in_use(status)}
             | ({"RATE": format_rate(rates.get(name, 0))} if rates else {})
             for name, status in streams.items()
             if status.role == role
@@ -117,7 +120,35 @@ def _as_tables(streams: "Streams", rates: dict[str, float]) -> str:
         for name, status in streams.items()
         if status.dropped
     ]
+    paths = [row for name, status in streams.items() for row in _path_rows(name, status)]
+    if paths:
+        tables.append(_align([_PATH_COLUMNS, *paths]))
     return "\n\n".join(filter(None, [*tables, "\n".join(drops)]))
+
+
+def _paths_in_use(status: "StreamStatus") -> str:
+    used = {path: count for path, each in status.paths.items() if (count := each.get("receivers"))}
+    if len(used) < 2:
+        return next(iter(used), "-")
+    return ", ".join(f"{count} {path}" for path, count in used.items())
+
+
+def _path_rows(name: str, status: "StreamStatus") -> Iterator[list[str]]:
+    """Only for a sender that has used unicast."""
+    if not status.paths.get("unicast", {}).get("bytes_total"):
+        return
+    for path in ("multicast", "unicast"):
+        numbers = defaultdict(int, status.paths.get(path, {}))
+        if numbers["bytes_total"]:
+            stopped = path == "multicast" and status.numbers.get("multicast_stopped")
+            yield [
+                name,
+                f"{path} (stopped)" if stopped else path,
+                format_bytes(numbers["bytes_total"]),
+                format_share(numbers["loss_ratio"]),
+                format_duration(numbers["delay_seconds"]),
+                format_duration(numbers["frame_seconds"]) if numbers["frame_seconds"] else "-",
+            ]
 
 
 def _sender(status: "StreamStatus") -> dict[str, str]:

@@ -7,7 +7,7 @@ copied before they are walked, and counters are read until they hold still.
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import accumulate
+from itertools import accumulate, starmap
 from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -18,6 +18,7 @@ from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.daemon.stream.receiving import RecvStream
 from harqd.daemon.stream.sending import SendStream
 from harqd.daemon.stream.snapshot import State, StreamSnapshot
+from harqd.daemon.telemetry import path_metrics
 from harqd.native.core import MICROSECOND, Drop
 from harqd.native.pump import clock
 from harqd.native.rx import DELAY_LIMITS
@@ -59,6 +60,7 @@ HELP = {
     "lost_packets_total": "Source packets never delivered.",
     "delivery_delay_seconds": "Estimated time from the sender's input to delivery.",
     "silence_seconds": "Time since the sender was last heard, or since the stream began.",
+    **path_metrics.HELP,
 }
 _HISTOGRAM = "delivery_delay_seconds"
 _LOSS_MEMORY = 10.0
@@ -162,6 +164,7 @@ def _receiver(stream: RecvStream | None) -> Iterator[_Reading]:
     yield _Reading(_HISTOGRAM, totals[-1], suffix="_count")
     yield _Reading(_HISTOGRAM, _counter(state, "delay_sum") * MICROSECOND, suffix="_sum")
 
+    yield from starmap(_Reading, path_metrics.of_receiver(stream.receiver if stream else None))
     remote = stream.receiver.sender if stream else None
     deadline = remote.beacon.announcement.deadline_micros * MICROSECOND if remote else 0
     yield _Reading("deadline_seconds", deadline)
@@ -216,6 +219,8 @@ class Metrics:
             yield from _sender_traffic(settings, sender)
             yield from _sender_group(sender if snapshot.state is State.RUNNING else None)
             yield from _sender_plan(settings, sender)
+            running = snapshot.state is State.RUNNING
+            yield from starmap(_Reading, path_metrics.of_sender(sender, _counter, running=running))
         elif isinstance(stream, RecvStream):
             yield from _receiver(stream)
             loss = self._losses.setdefault(stream, _RecentLoss())

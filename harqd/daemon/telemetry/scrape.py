@@ -22,6 +22,8 @@ class StreamStatus:
     numbers: dict[str, float] = field(default_factory=dict)
     """By metric, without `harqd_`, and summed over any labels."""
     dropped: dict[str, float] = field(default_factory=dict)
+    paths: dict[str, dict[str, float]] = field(default_factory=dict)
+    """By path, and then by metric, without `harqd_path_`."""
 
 
 def scrape(address: Address) -> dict[str, StreamStatus]:
@@ -76,6 +78,8 @@ def _summarise(text: str) -> dict[str, StreamStatus]:
             elif name == "plan_code":
                 if value:
                     status.code = labels["code"]
+            elif "path" in labels:
+                status.paths.setdefault(labels["path"], {})[name.removeprefix("path_")] = value
             else:
                 status.numbers[name] = status.numbers.get(name, 0) + value
                 if name == "dropped_datagrams_total" and value:

@@ -118,15 +118,17 @@ class PathManager:
 
     def _measure(self, receiver: ReceiverPaths, report: Report, now: float) -> bool:
         """Returns whether something has happened that could change a choice."""
-        if not report.paths or not receiver.in_group or now < self._trusted_from:
+        if not report.paths or now < self._trusted_from:
             return False
         elapsed, receiver.measured_at = max(now - receiver.measured_at, 0.0), now
-        changed = receiver.group.update(report.paths.group, elapsed, in_use=True)
+        changed = receiver.in_group and receiver.group.update(
+            report.paths.group, elapsed, in_use=True
+        )
         if receiver.path:
             in_use = receiver.use is Use.EVERYTHING
             changed |= receiver.unicast.update(report.paths.unicast, elapsed, in_use=in_use)
         was_failing = receiver.misses.is_failing
-        if report.status:
+        if report.status and receiver.in_group:
             receiver.misses.update(report.status, elapsed, now)
         return changed or receiver.misses.is_failing > was_failing
 
