@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from harqd.cli.main import COMMANDS
 from tests.daemon.rig import ROOT, free_address, run, succeed
 from tests.support import require
 
@@ -62,7 +63,8 @@ def test_the_script_upgrades_and_undoes_itself_and_never_touches_settings(rig):
     home, settings = stage / "opt/lib/harqd", stage / "etc/harqd/harqd.yaml"
     env = os.environ | {"DESTDIR": str(stage), "PREFIX": "/opt", "PYTHON": sys.executable}
     # What an earlier version left, so that one build tests the upgrade too.
-    for earlier in (home / "pyvenv.cfg", home / "stale.py", settings):
+    stale_page = stage / "usr/local/share/man/man1/harqd-stale.1"
+    for earlier in (home / "pyvenv.cfg", home / "stale.py", stale_page, settings):
         earlier.parent.mkdir(parents=True, exist_ok=True)
         earlier.write_text("earlier")
     before = files_under(stage)
@@ -79,6 +81,10 @@ def test_the_script_upgrades_and_undoes_itself_and_never_touches_settings(rig):
         "usr/local/lib/sysctl.d/30-harqd.conf",
         "usr/local/lib/systemd/system/harqd.service",
         "usr/local/lib/systemd/system/harqd@.service",
+        "usr/local/share/bash-completion/completions/harqd",
+        "usr/local/share/man/man1/harqd.1",
+        *(f"usr/local/share/man/man1/harqd-{command}.1" for command in COMMANDS),
+        "usr/local/share/zsh/site-functions/_harqd",
     }
     assert (stage / "usr/local/bin/harqd").readlink() == Path("/opt/lib/harqd/bin/harqd")
     assert (home / "bin/harqd").read_text().startswith("#!/opt/lib/harqd/bin/python -I\n")
@@ -108,3 +114,13 @@ def test_the_script_refuses_a_mistake_in_one_line(tmp_path, words, env, advice):
     assert advice in line
     assert result.returncode != 0
     assert (tmp_path / "mine/lib/harqd").exists()
+
+
+@pytest.mark.parametrize("words", [[], ["--uninstall"]])
+def test_the_script_leaves_the_debian_package_alone(tmp_path, words):
+    require("dpkg-query")
+    (status := tmp_path / "var/lib/dpkg/status").parent.mkdir(parents=True)
+    status.write_text("Package: harqd\nStatus: install ok installed\nVersion: 0.1.0\n")
+    result = run(INSTALL, *words, env=os.environ | {"DESTDIR": str(tmp_path)})
+    assert result.returncode == 1
+    assert "installed as a Debian package" in result.stderr
