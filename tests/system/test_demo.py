@@ -8,7 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from harqd.cli.commands.demo import verdict
+from harqd.cli.commands.demo import capacity, verdict
+from harqd.cli.demo.capacity import Trial, search
+from harqd.cli.demo.cast import LEAST_PACKET_RATE, MOST_PACKET_RATE, next_packet_rate
 from harqd.errors import Failure
 from tests.support import require
 from tests.system.hosts import HARQD, lacking
@@ -64,11 +66,14 @@ def test_without_a_namespace_it_keeps_to_ttl_0_and_wireshark_reads_it_all(host, 
     assert demo.status() == 0 or "the target was missed" in demo.complaint
     assert "on lo with TTL 0" in account
     assert "the overhead was" in account
+    assert "One sender and one receiver together held" in account
     sniffer.terminate()
     sniffer.status()
 
     def count(display_filter):
-        command = [tshark, "-r", "-", "-X", f"lua_script:{DISSECTOR}", "-Y", display_filter]
+        command = [tshark, "-r", "-", "-Y", display_filter]
+        if "harqd" in display_filter:  # Lua is slow, and the search for a rate sends a lot
+            command += ["-X", f"lua_script:{DISSECTOR}", "-c", "4000"]
         with capture.open("rb") as file:
             shown = subprocess.run(command, stdin=file, capture_output=True, check=True)
         return len(shown.stdout.splitlines())
@@ -77,6 +82,40 @@ def test_without_a_namespace_it_keeps_to_ttl_0_and_wireshark_reads_it_all(host, 
     assert count("harqd && ip.dst == 239.255.0.0/16") > 1000
     assert count("harqd && ip.dst == 127.0.0.1") > 0
     assert count("!harqd || _ws.malformed || _ws.lua.error") == 0
+
+
+def search_a_machine(limit):
+    return list(search(lambda rate: Trial(rate, rate <= limit, 0, 0)))
+
+
+@pytest.mark.parametrize("limit", [0.4e6, 1e6, 1.6e6, 5e6, 30e6, 100e6])
+def test_the_search_comes_close_to_a_machines_limit_in_a_few_trials(limit):
+    trials = search_a_machine(limit)
+    assert limit / 1.5 <= max(trial.rate for trial in trials if trial.held) <= limit
+    assert len(trials) <= 6
+
+
+def test_one_stall_does_not_end_the_search():
+    outcomes = iter([False, *[True] * 10])
+    assert all(trial.held for trial in search(lambda rate: Trial(rate, next(outcomes), 0, 0)))
+
+
+def test_the_search_says_when_it_reached_its_own_bounds():
+    assert capacity(search_a_machine(0)) == "Together they could not hold 400 kb/s."
+    assert capacity(search_a_machine(7e6)).endswith("held 6.4 Mb/s.")
+    assert capacity(search_a_machine(1e9)).endswith("held 102 Mb/s, and the demo tries no more.")
+
+
+@pytest.mark.parametrize(
+    ("fixed", "per_packet", "settles_at"),
+    [(0.01, 1e-4, MOST_PACKET_RATE), (0.2, 2e-3, 200), (0.7, 4e-3, LEAST_PACKET_RATE)],
+)
+def test_the_stream_rises_to_what_the_core_can_carry(fixed, per_packet, settles_at):
+    rates = [LEAST_PACKET_RATE]
+    for _ in range(7):
+        rates.append(next_packet_rate(rates[-1], fixed + per_packet * rates[-1]))
+    assert rates == sorted(rates)
+    assert 0.95 * settles_at <= rates[-1] <= settles_at
 
 
 def test_the_verdict_fails_only_a_clear_miss_or_corruption():

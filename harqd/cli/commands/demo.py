@@ -4,25 +4,23 @@ import argparse
 import statistics
 from contextlib import ExitStack
 
+from harqd.cli.demo.capacity import LEAST_RATE, MOST_RATE, Pair, Trial, search
 from harqd.cli.demo.cast import (
-    DEADLINE,
-    DROP,
+    LEAST_PACKET_RATE,
     PACKET_BYTES,
-    PACKETS_A_SECOND,
     RECEIVERS,
-    TARGET,
     Demo,
     Viewer,
+    next_packet_rate,
 )
 from harqd.cli.demo.isolation import isolate
+from harqd.cli.demo.link import CLEARLY_MISSED, DEADLINE, DROP, TARGET
 from harqd.errors import Failure
 from harqd.settings.units import format_duration, format_rate, format_share
 
 EXAMPLE = "harqd demo"
 
 _SECONDS = 8
-_CLEARLY_MISSED = 10 * TARGET
-"""So short a stream may pass the target by chance: one failed block is several packets."""
 _COLUMNS = ("receiver", "dropped", "repaired", "lost", "late", "median delay", "99% within")
 
 
@@ -32,24 +30,59 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     where = "in a network namespace of their own" if isolate() else "on lo with TTL 0"
-    rate = format_rate(8 * PACKET_BYTES * PACKETS_A_SECOND)
-    print(f"One sender multicasts {rate} to {RECEIVERS} receivers, {where}.")
+    print(f"Real senders and receivers multicast on this machine, {where}.")
     print(f"Each receiver throws away {format_share(DROP)} of what arrives.")
     print(
         f"The target: at most {format_share(TARGET)} of packets lost, "
-        f"or later than {format_duration(DEADLINE)}.\n",
+        f"or later than {format_duration(DEADLINE)}."
+    )
+    _find_capacity()
+    _show_a_stream()
+    return 0
+
+
+def _find_capacity() -> None:
+    print("\nWhat rate can one sender and one receiver hold here?", flush=True)
+    trials = []
+    with ExitStack() as stack:
+        for trial in search(Pair(stack).attempt):
+            trials.append(trial)
+            print(
+                f"  {format_rate(trial.rate):>10}   {'held' if trial.held else 'fell behind':11}"
+                f"   CPU: sender {trial.sender_load:4.0%}, receiver {trial.receiver_load:4.0%}",
+                flush=True,
+            )
+    print(capacity(trials))
+
+
+def capacity(trials: list[Trial]) -> str:
+    rate = max((trial.rate for trial in trials if trial.held), default=None)
+    if rate is None:
+        return f"Together they could not hold {format_rate(LEAST_RATE)}."
+    bound = ", and the demo tries no more" if rate == MOST_RATE else ""
+    return f"One sender and one receiver together held {format_rate(rate)}{bound}."
+
+
+def _show_a_stream() -> None:
+    print(
+        f"\nOne sender and {RECEIVERS} receivers, with every packet checked, "
+        "at a rate that one core can carry:",
         flush=True,
     )
     with ExitStack() as stack:
-        demo = Demo(stack)
+        demo, packet_rate = Demo(stack), LEAST_PACKET_RATE
         for second in range(1, _SECONDS + 1):
-            demo.stream_for_a_second()
+            load = demo.stream_for_a_second(packet_rate)
             delivered = "  ".join(f"{len(viewer.delays):5,}" for viewer in demo.viewers)
-            print(f"  {second} s   sent {demo.sent:5,}   delivered {delivered}", flush=True)
+            print(
+                f"  {second} s  {format_rate(8 * PACKET_BYTES * packet_rate):>10}   CPU {load:4.0%}"
+                f"   sent {demo.sent:5,}   delivered {delivered}",
+                flush=True,
+            )
+            packet_rate = next_packet_rate(packet_rate, load)
         demo.finish()
         _give_account(demo)
     print(verdict(demo.sent, demo.viewers))
-    return 0
 
 
 def _give_account(demo: Demo) -> None:
@@ -78,7 +111,7 @@ def verdict(sent: int, viewers: list[Viewer]) -> str:
         raise Failure(f"{corrupt} packets came out corrupt or twice")
     missed = (sent - min(viewer.on_time for viewer in viewers)) / sent
     worst = f"the worst receiver missed {format_share(missed)}"
-    if missed > _CLEARLY_MISSED:
+    if missed > CLEARLY_MISSED:
         raise Failure(f"the target was missed: {worst}; is this machine very busy?")
     if missed > TARGET:
         return f"Close to the target: {worst}, which chance allows in so short a stream."
