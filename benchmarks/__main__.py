@@ -4,19 +4,19 @@ import argparse
 import os
 import signal
 import sys
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
-from benchmarks import install, kernels, limits, machine, transports
+from benchmarks import cpu, install, kernels, limits, machine, transports
 from benchmarks.options import Options
 from benchmarks.plot import draw_transports
 from benchmarks.processes import BenchmarkError
-from benchmarks.report import Report, Row, load
-from benchmarks.testbed.contenders import CONTENDERS
-from benchmarks.testbed.scenarios import SCENARIOS, Scenario
+from benchmarks.report import Results, fill_page, load, render
+from benchmarks.testbed.scenarios import SCENARIOS
 
-PARTS = {"kernels": kernels, "transports": transports, "limits": limits}
-USUAL_SCENARIOS = ("clean", "wifi", "tight", "fades", "video", "control", "single")
+PARTS = {"kernels": kernels, "transports": transports, "cpu": cpu, "limits": limits}
+PUBLISHED = Path(__file__).resolve().parent / "results"
+PAGE = PUBLISHED.parents[1] / "docs" / "performance.md"
 QUICK_SCENARIOS = ("tight",)
 QUICK_SECONDS = 2
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -52,12 +52,15 @@ def make_parser() -> argparse.ArgumentParser:
         nargs="*",
         type=names_from(PARTS),
         metavar="PART",
-        help="kernels (half a minute), transports (10 minutes) or limits (a minute and a half);"
-        " the last two need root (default: all)",
+        help="kernels (half a minute), transports (40 minutes), cpu (5) or limits (a minute);"
+        " all but the first need root (default: all)",
     )
     parser.add_argument("--quick", action="store_true", help="fewer and rougher figures")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: build/benchmark")
     parser.add_argument(
-        "--out", type=Path, default="build/benchmark", metavar="DIR", help="default: %(default)s"
+        "--update-docs",
+        action="store_true",
+        help="put the tables into docs/performance.md; rows that are not measured now are kept",
     )
     parser.add_argument(
         "--redraw", action="store_true", help="make the tables and the plot from the JSON in DIR"
@@ -67,85 +70,116 @@ def make_parser() -> argparse.ArgumentParser:
         "--scenarios",
         type=names_from(SCENARIOS),
         metavar="A,B",
-        help=f"all, or some of {', '.join(SCENARIOS)} (default: {', '.join(USUAL_SCENARIOS)})",
+        help=f"some of {', '.join(SCENARIOS)} (default: all)",
     )
     group.add_argument(
         "--transports",
-        type=names_from(CONTENDERS),
+        type=names_from(transports.LABELS),
         default="all",
         metavar="A,B",
-        help=f"some of {', '.join(CONTENDERS)} (default: all)",
+        help=f"some of {', '.join(transports.LABELS)} (default: all)",
     )
     group.add_argument(
         "--seconds",
         type=between(1, 600),
         metavar="N",
-        help=f"counted for each row, after a warm-up (default: {Scenario.seconds})",
+        help="counted for each row, after a warm-up (default: 20, or more for sparse input)",
+    )
+    group.add_argument(
+        "--jobs", type=between(1, 64), default=1, metavar="N", help="trials at once (default: 1)"
     )
     group.add_argument(
         "--margin-ms",
-        type=between(0, 30),
-        default=Scenario.margin_ms,
+        type=between(0, 100),
         metavar="N",
         help="the latency of RIST and SRT is the deadline, less the trip and this"
-        " (default: %(default)s)",
+        " (default: 12, or more on a medium)",
     )
     return parser
 
 
-def publish(part: str, hardware: str, rows: Iterable[Row], directory: Path) -> list[Row]:
-    report = Report(part, PARTS[part].TABLES, hardware, directory)
-    for row in rows:
-        report.add(row)
-    print()
+def publish(part: str, results: Results, directory: Path, *, update_docs: bool) -> None:
+    tables = PARTS[part].TABLES
+    rendered = render(
+        tables, transports.arrange(results.rows) if part == "transports" else results.rows
+    )
+    sections = (
+        f"## {tables[name].title}\n\n{tables[name].note}\n\n{rendered[name]}" for name in rendered
+    )
+    markdown = "\n".join([f"# {part}\n\n{results.machine}\n", *sections])
+    print(markdown, flush=True)
+    if update_docs:
+        pieces = rendered | {f"{part} machine": f"Measured on: {results.machine}\n"}
+        PAGE.write_text(fill_page(PAGE.read_text(), pieces))
+    else:
+        (directory / f"{part}.md").write_text(markdown)
     if part == "transports":
-        draw_transports(report.rows, directory / "transports.png")
-    return report.rows
+        draw_transports(
+            results.rows, (PAGE.parent if update_docs else directory) / "transports.png"
+        )
 
 
-def redraw(parts: list[str], directory: Path) -> None:
+def saved_results(parts: list[str], directory: Path) -> Iterator[tuple[str, Results]]:
     saved = [part for part in parts if (directory / f"{part}.json").exists()]
     if not saved:
         raise BenchmarkError(f"there are no saved results in {directory}")
     for part in saved:
-        publish(part, *load(directory / f"{part}.json"), directory)
+        yield part, load(directory / f"{part}.json")
 
 
-def measure(parts: list[str], options: Options, directory: Path) -> None:
+def measure(
+    parts: list[str], options: Options, directory: Path, *, keep: bool
+) -> Iterator[tuple[str, Results]]:
+    """Saves at every row, so that an interrupted run keeps what it has measured."""
     if os.geteuid() and (privileged := [part for part in parts if PARTS[part].NEEDS_ROOT]):
         raise BenchmarkError(
-            f"root is needed for the network namespaces of {' and '.join(privileged)}."
+            f"root is needed for the network namespaces of {', '.join(privileged)}."
             " Use sudo, or run only `scripts/benchmark kernels`."
         )
     directory.mkdir(parents=True, exist_ok=True)
-    packages = {part: PARTS[part].packages(options) for part in parts}
-    install.debian_packages(name for names in packages.values() for name in names)
-    rows = []
+    install.debian_packages(name for part in parts for name in PARTS[part].packages(options))
     for part in parts:
-        hardware = machine.describe(packages[part])
-        rows += publish(part, hardware, PARTS[part].measure(options), directory)
-    if any("failed" in row for row in rows):
-        raise BenchmarkError(f"some rows failed; the rest are in {directory}")
+        path = directory / f"{part}.json"
+        kept = load(path).rows if keep and part == "transports" and path.exists() else []
+        rows = {row["key"]: row for row in kept}
+        hardware = machine.describe()
+        for row in PARTS[part].measure(options):
+            key = row.get("key", f"{row.get('table')} {len(rows) + 1}")
+            print(f"{part}: {key}", file=sys.stderr)
+            rows[key] = row
+            Results(hardware, list(rows.values())).save(path)
+        yield part, Results(hardware, list(rows.values()))
 
 
 def main(arguments: list[str] | None = None) -> None:
-    given = make_parser().parse_intermixed_args(arguments)
+    parser = make_parser()
+    given = parser.parse_intermixed_args(arguments)
+    if given.update_docs and (given.quick or given.seconds or given.margin_ms or given.out):
+        parser.error("--update-docs takes none of --quick, --seconds, --margin-ms and --out")
     parts = [part for names in given.parts for part in names] or list(PARTS)
+    directory = PUBLISHED if given.update_docs else given.out or Path("build/benchmark")
     options = Options(
         quick=given.quick,
-        scenarios=given.scenarios or (QUICK_SCENARIOS if given.quick else USUAL_SCENARIOS),
+        scenarios=given.scenarios or (QUICK_SCENARIOS if given.quick else list(SCENARIOS)),
         transports=given.transports,
-        seconds=given.seconds or (QUICK_SECONDS if given.quick else Scenario.seconds),
+        seconds=given.seconds or (QUICK_SECONDS if given.quick else None),
         margin_ms=given.margin_ms,
+        jobs=int(given.jobs),
     )
+    if given.redraw:
+        results_by_part = saved_results(parts, directory)
+    else:
+        results_by_part = measure(parts, options, directory, keep=given.update_docs)
+    failed = False
     try:
-        if given.redraw:
-            redraw(parts, given.out)
-        else:
-            measure(parts, options, given.out)
+        for part, results in results_by_part:
+            publish(part, results, directory, update_docs=given.update_docs)
+            failed |= any("failed" in row for row in results.rows)
     except (BenchmarkError, OSError) as error:
         sys.exit(f"scripts/benchmark: {error}")
-    print(f"The results are in {given.out}", file=sys.stderr)
+    if failed and not given.redraw:
+        sys.exit(f"scripts/benchmark: some rows failed; the rest are in {directory}")
+    print(f"The results are in {directory}", file=sys.stderr)
 
 
 def stop(*_: object) -> None:

@@ -8,7 +8,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks.processes import BenchmarkError, output_of
+from benchmarks.processes import HARQD, BenchmarkError, output_of
 
 PROGRAMS = Path(__file__).resolve().parent / "programs"
 
@@ -23,6 +23,7 @@ _PROVIDES = {
     "libnorm-dev": "/usr/include/normApi.h",
     "rist-tools": "ristsender",
     "srt-tools": "srt-live-transmit",
+    "valgrind": "valgrind",
 }
 
 
@@ -50,6 +51,14 @@ def python_with_zfec() -> Path:
         output_of(sys.executable, "-m", "venv", venv, timeout=_INSTALL_SECONDS)
         output_of(python, "-m", "pip", "install", "zfec", timeout=_INSTALL_SECONDS)
     return python
+
+
+def key_file() -> Path:
+    path = _BUILD / "benchmark.key"
+    if not path.exists():
+        _BUILD.mkdir(parents=True, exist_ok=True)
+        output_of(*HARQD, "keygen", path)
+    return path
 
 
 @cache

@@ -14,21 +14,13 @@ NEEDS_ROOT = False
 TABLES = {
     "kernels": Table(
         "Coding one block",
-        "Times are µs a block, the best of many trials. Decoding repairs P lost sources and\n"
-        "includes solving for them, which for ISA-L and zfec is inverting a K by K matrix. zfec\n"
-        "is called from Python. *Speed* is of MDS encoding, so more is better. *Cost per byte* is\n"
-        "the encoding time over K · P · size, against the same coder's in the first block.",
+        "Times are µs for 32 sources and 8 parity of 1,344 bytes, the best of many trials.",
         {
-            "block": "{k}+{p}, {size} B",
             "coder": "{coder}",
-            "MDS encode": "{mds_encode_us:.2f}",
-            "MDS decode": "{mds_decode_us:.2f}",
-            "polar encode": "{polar_encode_us:.2f}",
+            "MDS encode": "{mds_encode_us:.1f}",
             "speed / ISA-L": "{speed_over_isal:.2f}",
-            "speed / zfec": "{speed_over_zfec:.2f}",
-            "decode / encode": "{decode_over_encode:.2f}",
-            "MDS / polar": "{mds_over_polar:.2f}",
-            "cost per byte": "{cost_per_byte:.2f}",
+            "MDS decode": "{mds_decode_us:.1f}",
+            "polar encode": "{polar_encode_us:.1f}",
         },
     )
 }
@@ -40,8 +32,8 @@ class Block(NamedTuple):
     size: int
 
 
-_BLOCKS = (Block(32, 8, 1344), Block(64, 8, 1344), Block(32, 8, 1316), Block(31, 7, 1344))
-_ROUNDS = 2
+_BLOCK = Block(32, 8, 1344)
+_ROUNDS = 4
 
 
 def packages(options: Options) -> list[str]:
@@ -49,21 +41,10 @@ def packages(options: Options) -> list[str]:
 
 
 def measure(options: Options) -> Iterator[Row]:
-    first_cost: dict[str, float] = {}
-    for block in _BLOCKS[:1] if options.quick else _BLOCKS:
-        times = _best_times(_commands(block), 1 if options.quick else _ROUNDS)
-        for coder, figures in times.items():
-            encode = figures["mds_encode_us"]
-            cost = encode / (block.k * block.p * block.size)
-            ratios = {
-                "speed_over_isal": times["ISA-L"]["mds_encode_us"] / encode,
-                "speed_over_zfec": times["zfec"]["mds_encode_us"] / encode,
-                "decode_over_encode": figures["mds_decode_us"] / encode,
-                "cost_per_byte": cost / first_cost.setdefault(coder, cost),
-            }
-            if "polar_encode_us" in figures:
-                ratios["mds_over_polar"] = encode / figures["polar_encode_us"]
-            yield {"table": "kernels", **block._asdict(), "coder": coder, **figures, **ratios}
+    times = _best_times(_commands(_BLOCK), 1 if options.quick else _ROUNDS)
+    for coder, figures in times.items():
+        speed = times["ISA-L"]["mds_encode_us"] / figures["mds_encode_us"]
+        yield {"table": "kernels", "coder": coder, **figures, "speed_over_isal": speed}
 
 
 def _commands(block: Block) -> dict[str, Command]:

@@ -1,17 +1,13 @@
-"""How fast harqd can go, and what it costs at speed, at rest and to start."""
+"""How fast harqd can go, and what it costs at rest and to start."""
 
 import os
 import tempfile
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import loopback
 from benchmarks.options import Options
 from benchmarks.report import Row, Table
-from benchmarks.testbed import trial
-from benchmarks.testbed.contenders import CONTENDERS
-from benchmarks.testbed.scenarios import SCENARIOS
 
 NEEDS_ROOT = True
 TABLES = {
@@ -25,21 +21,6 @@ TABLES = {
             "payload B": "{packet_bytes}",
             "delivered Mb/s": "{mbps:.0f}",
             "/ iperf3": "{over_iperf3:.2f}",
-        },
-    ),
-    "rates": Table(
-        "CPU and memory by rate",
-        "One receiver, 1% loss, a round trip of 10 ms and a deadline of 100 ms.\n"
-        "CPU is per source packet, and memory is the peak resident size.",
-        {
-            "transport": "{label}",
-            "Mb/s": "{mbps}",
-            "send µs": "{send_us:.1f}",
-            "recv µs": "{recv_us:.1f}",
-            "send MB": "{send_mb:.1f}",
-            "recv MB": "{recv_mb:.1f}",
-            "missed": "{missed:share}",
-            "stall ms": "{stall_ms:.0f}",
         },
     ),
     "idle": Table(
@@ -56,13 +37,12 @@ TABLES = {
 
 
 def packages(options: Options) -> list[str]:
-    return [*trial.PACKAGES, "iperf3"]
+    return ["iproute2", "iperf3"]
 
 
 def measure(options: Options) -> Iterator[Row]:
     seconds = 1 if options.quick else 5
     yield from _file(64 if options.quick else 1024, seconds)
-    yield from _rates(seconds)
     for end, share in loopback.idle_core_shares(2 * seconds).items():
         yield {"table": "idle", "end": end, "share": share}
     yield from _start(2 if options.quick else 7)
@@ -94,14 +74,6 @@ def _write_random(path: Path, mebibytes: int) -> None:
             file.write(os.urandom(1 << 20))
         file.flush()
         os.fsync(file.fileno())  # or its write-back would compete with the transfer
-
-
-def _rates(seconds: float) -> Iterator[Row]:
-    for transport in ("harqd", "udp"):
-        for mbps in (10, 100):
-            scenario = replace(SCENARIOS["fast"], mbps=mbps, seconds=seconds)
-            figures = trial.run_trial(transport, scenario)
-            yield {"table": "rates", "label": CONTENDERS[transport].label, "mbps": mbps, **figures}
 
 
 def _start(tries: int) -> Iterator[Row]:

@@ -4,20 +4,22 @@ import os
 import platform
 import re
 import shutil
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from benchmarks.processes import BenchmarkError, output_of
 
+_PEERS = {"NORM": "libnorm-dev", "RIST": "rist-tools", "SRT": "srt-tools", "ISA-L": "libisal-dev"}
 
-def describe(packages: Iterable[str]) -> str:
+
+def describe() -> str:
     cores = len(os.sched_getaffinity(0))
-    system = f"{platform.system()} {platform.release()}, Python {platform.python_version()}"
-    text = f"{_cpu_model()} ({platform.machine()}), {cores} cores, {system}."
-    if versions := _versions(packages):
-        text += f" Packages: {', '.join(versions)}."
-    return text
+    kernel = ".".join(platform.release().split(".")[:2])
+    system = f"{platform.system()} {kernel}, Python {platform.python_version()}"
+    peers = (f"{name} {version}" for name in _PEERS if (version := _version(_PEERS[name])))
+    return (
+        ", ".join([f"{_cpu_model()} ({platform.machine()}), {cores} cores", system, *peers]) + "."
+    )
 
 
 def _cpu_model() -> str:
@@ -26,9 +28,10 @@ def _cpu_model() -> str:
     return found[1] if found else "Unknown CPU"
 
 
-def _versions(packages: Iterable[str]) -> list[str]:
+def _version(package: str) -> str:
+    """The upstream version of a Debian package; empty if it is not installed."""
     if shutil.which("dpkg-query"):
         with suppress(BenchmarkError):
-            query = ("dpkg-query", "--show", "--showformat=${Package} ${Version}\n")
-            return output_of(*query, *sorted(set(packages))).splitlines()
-    return []
+            query = ("dpkg-query", "--show", "--showformat=${source:Upstream-Version}", package)
+            return output_of(*query).partition("+")[0]
+    return ""

@@ -11,19 +11,20 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 
 from benchmarks.report import Row, format_share
-from benchmarks.testbed.scenarios import TARGET_LOSS
+from benchmarks.testbed.scenarios import EVEN_LINKS, HARDER_LINKS, TARGET_LOSS
+from benchmarks.transports import LABELS
 
-_COLUMNS = 2
-_PANEL_INCHES = (5.6, 2.0)
+_COLUMNS = 3
+_PANEL_INCHES = (4.4, 1.6)
 _LEGEND_INCHES = 0.5
 _HARQD_COLOUR, _PEER_COLOUR = "tab:blue", "dimgray"
 _MISSED_HATCH = "////"
 
 
 def draw_transports(rows: Sequence[Row], path: Path) -> None:
-    trials = [row for row in rows if "wire" in row]
+    trials = [row for name in LABELS for row in rows if row["transport"] == name and "wire" in row]
     measured = {row["scenario"] for row in trials}
-    scenarios = [row for row in rows if "network" in row and row["scenario"] in measured]
+    scenarios = [name for name in EVEN_LINKS | HARDER_LINKS if name in measured]
     if not scenarios:
         return
     lines = math.ceil(len(scenarios) / _COLUMNS)
@@ -32,10 +33,8 @@ def draw_transports(rows: Sequence[Row], path: Path) -> None:
     figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(wspace=0.06))
     for number, scenario in enumerate(scenarios, 1):
         panel = figure.add_subplot(lines, _COLUMNS, number)
-        clauses = scenario["network"].split(", ")
-        title = f"{scenario['scenario']}: {', '.join(clauses[:2])},\n{', '.join(clauses[2:])}"
-        panel.set_title(title, loc="left", fontsize="small")
-        _draw_bars(panel, [row for row in trials if row["scenario"] == scenario["scenario"]])
+        panel.set_title(scenario, loc="left", fontsize="medium")
+        _draw_bars(panel, [row for row in trials if row["scenario"] == scenario])
     figure.legend(
         [Patch(color=_PEER_COLOUR), Patch(fill=False, color=_PEER_COLOUR, hatch=_MISSED_HATCH)],
         [f"at most {TARGET_LOSS:.1%} missed the deadline", "more missed it"],
@@ -65,7 +64,7 @@ def _draw_bars(panel: Axes, trials: Sequence[Row]) -> None:
             fontsize="small",
             annotation_clip=False,
         )
-    panel.set_yticks(range(len(trials)), [row["label"] for row in trials])
+    panel.set_yticks(range(len(trials)), [LABELS[row["transport"]] for row in trials])
     panel.invert_yaxis()
     panel.set_xlim(0, edge)
     panel.xaxis.set_major_formatter("{x:g}%")

@@ -1,10 +1,11 @@
-"""Where results go: Markdown to stdout and PART.md, and the raw figures to PART.json."""
+"""A part's results: as raw figures in JSON, and as Markdown tables."""
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 Row = dict[str, Any]
 """Raw figures. "table" names the table that shows them, and "failed" says why there are none."""
@@ -17,44 +18,47 @@ class Table:
     columns: Mapping[str, str]
     """A heading, and a `str.format` template over a row."""
 
-
-class Report:
-    """Saves at every row, so that an interrupted run keeps what it has measured."""
-
-    def __init__(
-        self, part: str, tables: Mapping[str, Table], machine: str, directory: Path
-    ) -> None:
-        self.rows: list[Row] = []
-        self._tables, self._machine = tables, machine
-        self._path = directory / part
-        self._markdown = ""
-        self._print(f"# {part.capitalize()}\n\n{machine}")
-
-    def add(self, row: Row) -> None:
-        table = self._tables[row["table"]]
-        if not self.rows or self.rows[-1]["table"] != row["table"]:
-            self._print(f"\n## {table.title}\n\n{table.note}\n")
-            self._print(_line(list(table.columns)))
-            self._print(_line(["---"] * len(table.columns)))
-        self._print(_line([_cell(template, row) for template in table.columns.values()]))
-        self.rows.append(row)
-        saved = {"machine": self._machine, "rows": self.rows}
-        self._path.with_suffix(".json").write_text(json.dumps(saved, indent=1) + "\n")
-        self._path.with_suffix(".md").write_text(self._markdown)
-
-    def _print(self, text: str) -> None:
-        print(text, flush=True)
-        self._markdown += text + "\n"
+    def markdown(self, rows: Iterable[Row]) -> str:
+        cells = ([_cell(template, row) for template in self.columns.values()] for row in rows)
+        lines = [list(self.columns), ["---"] * len(self.columns), *cells]
+        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def load(path: Path) -> tuple[str, list[Row]]:
-    """The machine and the rows that a report saved."""
-    saved = json.loads(path.read_text())
-    return saved["machine"], saved["rows"]
+class Results(NamedTuple):
+    machine: str
+    rows: list[Row]
+
+    def save(self, path: Path) -> None:
+        rows = ",\n".join(json.dumps(_rounded(row)) for row in self.rows)
+        path.write_text(f'{{"machine": {json.dumps(self.machine)}, "rows": [\n{rows}\n]}}\n')
+
+
+def load(path: Path) -> Results:
+    return Results(**json.loads(path.read_text()))
+
+
+def render(tables: Mapping[str, Table], rows: Iterable[Row]) -> dict[str, str]:
+    """The Markdown of each table that has rows."""
+    by_table: dict[str, list[Row]] = {}
+    for row in rows:
+        by_table.setdefault(row["table"], []).append(row)
+    return {name: tables[name].markdown(own) for name, own in by_table.items()}
+
+
+def fill_page(page: str, pieces: Mapping[str, str]) -> str:
+    """Puts each piece between `<!-- NAME -->` and `<!-- end -->`, where the page has those."""
+
+    def fill(found: re.Match[str]) -> str:
+        name = found[1]
+        return f"<!-- {name} -->\n{pieces[name]}<!-- end -->" if name in pieces else found[0]
+
+    return re.sub(r"<!-- ([\w -]+) -->\n.*?<!-- end -->", fill, page, flags=re.DOTALL)
 
 
 def format_share(share: float) -> str:
-    return f"{share:.1e}".replace("e-0", "e-").removesuffix("e+00") if share else "0"
+    if share >= 0.01:
+        return f"{share:.2g}"
+    return f"{share:.1e}".replace("e-0", "e-") if share else "0"
 
 
 class _Share(float):
@@ -72,5 +76,7 @@ def _cell(template: str, row: Row) -> str:
         return "failed" if "failed" in row else ""
 
 
-def _line(cells: list[str]) -> str:
-    return f"| {' | '.join(cells)} |"
+def _rounded(row: Row) -> Row:
+    return {
+        key: float(f"{value:.5g}") if type(value) is float else value for key, value in row.items()
+    }

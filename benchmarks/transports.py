@@ -1,91 +1,124 @@
-"""harqd beside other transports, on an emulated lossy LAN."""
+"""harqd beside other transports, on an emulated lossy LAN: bytes sent and packets missed."""
 
-import sys
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from benchmarks.options import Options
-from benchmarks.processes import BenchmarkError
-from benchmarks.report import Row, Table
+from benchmarks.report import Row, Table, format_share
 from benchmarks.testbed import trial
 from benchmarks.testbed.contenders import CONTENDERS
-from benchmarks.testbed.scenarios import SCENARIOS, TARGET_LOSS, Scenario
+from benchmarks.testbed.modelled import PLAIN_HARQ, run_plain_harq
+from benchmarks.testbed.scenarios import (
+    ACCESS_POINTS,
+    EVEN_LINKS,
+    HARDER_LINKS,
+    SCENARIOS,
+    TARGET_LOSS,
+    Scenario,
+)
+from studies.workers import worker_pool
 
 NEEDS_ROOT = True
+LABELS = {
+    "harqd": "harqd",
+    PLAIN_HARQ: "plain HARQ",
+    **{name: CONTENDERS[name].label for name in ("norm", "rist", "srt", "udp")},
+}
+_TOLERATED_STALL_MS = 10
+
+
+def _columns(*transports: str) -> dict[str, str]:
+    return {"scenario": "`{scenario}`", **{LABELS[name]: f"{{{name}}}" for name in transports}}
+
+
+_MARKS = (
+    f"A miss above the target of {TARGET_LOSS:.1%} is in italics, and has a † if the machine"
+    f" froze for over {_TOLERATED_STALL_MS} ms."
+)
 TABLES = {
     "scenarios": Table(
         "Scenarios",
         "Loss is drawn separately for each receiver, and hits feedback too.",
-        {"scenario": "{scenario}", "network": "{network}", "counted s": "{seconds:g}"},
-    ),
-    "trials": Table(
-        "Bytes, misses and CPU",
-        "*Wire* is the sender's IP bytes over payload bytes. *Missed* is the share of packets not\n"
-        f"delivered by the deadline, for a target of {TARGET_LOSS:.1%};"
-        " *late* is those that came after it.\n"
-        "CPU is per source packet. harqd is told only the deadline and the target. NORM has the\n"
-        "block and parity tuned for the scenario. RIST and SRT have a fixed latency, so their\n"
-        "delay is by design; SRT is unicast, with a connection for each receiver. RIST varies\n"
-        "from run to run in a large group. *Faults* are corrupt, duplicate or reordered packets.\n"
-        "*Stall* is the longest that the machine froze: above 10 ms, a miss is in doubt.",
         {
-            "scenario": "{scenario}",
-            "transport": "{label}",
-            "setting": "{setting}",
-            "wire": "{wire:.3f}",
-            "missed": "{missed:share}",
-            "late": "{late:share}",
-            "p99 ms": "{p99_ms:.0f}",
-            "send µs": "{send_us:.1f}",
-            "recv µs": "{recv_us:.1f}",
-            "faults": "{faults}",
-            "stall ms": "{stall_ms:.0f}",
+            "scenario": "`{scenario}`",
+            **{name: f"{{{name}}}" for name in Scenario().describe()},
+            "NORM": "{norm}",
         },
     ),
+    "even": Table("Even links", f"Wire / missed. {_MARKS}", _columns(*LABELS)),
+    "harder": Table(
+        "Harder links",
+        "Wire / missed, and in brackets the median receiver's miss if only that meets the target.",
+        _columns(*LABELS),
+    ),
+    "access-point": Table("An access point", "Air / missed.", _columns("harqd", "srt", "udp")),
 }
+_GROUPS = {"even": EVEN_LINKS, "harder": HARDER_LINKS, "access-point": ACCESS_POINTS}
 
-_QUICK_WARMUP = 1.5
+
+class Job(NamedTuple):
+    name: str
+    scenario: Scenario
+    transport: str
 
 
 def packages(options: Options) -> list[str]:
-    peers = (package for name in options.transports for package in CONTENDERS[name].packages)
-    return [*trial.PACKAGES, *peers]
+    real = [CONTENDERS[name] for name in options.transports if name != PLAIN_HARQ]
+    return [*trial.PACKAGES, *(package for each in real for package in each.packages)]
 
 
 def measure(options: Options) -> Iterator[Row]:
-    scenarios = {name: _adjusted(SCENARIOS[name], options) for name in options.scenarios}
-    for name, scenario in scenarios.items():
-        about = {"network": scenario.describe(), "seconds": scenario.seconds}
-        yield {"table": "scenarios", "scenario": name, **about}
-    for name, scenario in scenarios.items():
-        for transport in options.transports:
-            if transport in ("harqd", "udp", *scenario.peers):
-                yield {
-                    "table": "trials",
-                    "scenario": name,
-                    "transport": transport,
-                    "label": CONTENDERS[transport].label,
-                    "setting": _setting(transport, scenario),
-                    **_figures(transport, scenario),
-                }
+    jobs = [
+        Job(name, options.adjust(SCENARIOS[name]), transport)
+        for name in options.scenarios
+        for transport in options.transports
+        if transport in ("harqd", "udp", *SCENARIOS[name].peers)
+    ]
+    trial.build_programs(set(options.transports) - {PLAIN_HARQ}, Scenario())
+    alone = [job for job in jobs if job.scenario.heavy or job.transport == PLAIN_HARQ]
+    together = sorted(set(jobs) - set(alone), key=lambda job: (-job.scenario.seconds, job.name))
+    with worker_pool(options.jobs) as pool:
+        yield from pool.imap_unordered(_run, together)
+    yield from map(_run, alone)
 
 
-def _adjusted(scenario: Scenario, options: Options) -> Scenario:
-    warmup = _QUICK_WARMUP if options.quick else scenario.warmup
-    return replace(scenario, warmup=warmup, seconds=options.seconds, margin_ms=options.margin_ms)
+def _run(job: Job) -> Row:
+    name, scenario, transport = job
+    if transport == PLAIN_HARQ:
+        figures = run_plain_harq(scenario)
+    else:
+        figures = trial.try_trial(transport, scenario)
+        if transport != "udp" and _is_in_doubt(figures):
+            figures = trial.try_trial(transport, scenario)
+    return {"key": f"{name} {transport}", "scenario": name, "transport": transport, **figures}
 
 
-def _setting(transport: str, scenario: Scenario) -> str:
-    if transport == "norm":
-        return f"{scenario.norm_block}+{scenario.norm_parity}"
-    return f"{scenario.latency_ms} ms" if transport in ("rist", "srt") else ""
+def _is_in_doubt(row: Mapping[str, float]) -> bool:
+    return row.get("missed", 0) > TARGET_LOSS and row.get("stall_ms", 0) > _TOLERATED_STALL_MS
 
 
-def _figures(transport: str, scenario: Scenario) -> Row:
-    """One transport that crashes does not end a long run."""
-    try:
-        figures = trial.run_trial(transport, scenario)
-    except BenchmarkError as error:
-        print(error, file=sys.stderr)
-        return {"failed": str(error)}
-    return figures | {"faults": figures["corrupt"] + figures["duplicate"] + figures["reordered"]}
+def arrange(rows: Sequence[Row]) -> Iterator[Row]:
+    """A line for each scenario, with a cell for each transport."""
+    measured = {name: [row for row in rows if row["scenario"] == name] for name in SCENARIOS}
+    for name, scenario in SCENARIOS.items():
+        if measured[name]:
+            code = f"{scenario.norm_block}+{scenario.norm_parity}"
+            norm = code if "norm" in scenario.peers else ""
+            yield {"table": "scenarios", "scenario": name, "norm": norm, **scenario.describe()}
+    for table, names in _GROUPS.items():
+        for name in filter(measured.get, names):
+            cells = {row["transport"]: _cell(row, table) for row in measured[name]}
+            yield {"table": table, "scenario": name, **cells}
+
+
+def _cell(row: Mapping[str, float], table: str) -> str:
+    if "failed" in row:
+        return "failed"
+    cost = f"{row['air']:.2f}" if table == "access-point" else f"{row['wire']:.3f}"
+    missed = format_share(row["missed"])
+    if row["missed"] > TARGET_LOSS:
+        missed = f"*{missed}*{'†' if _is_in_doubt(row) else ''}"
+        if table == "harder" and row["median"] <= TARGET_LOSS:
+            missed += f" ({format_share(row['median'])})"
+    faults = row.get("corrupt", 0) + row.get("duplicate", 0)
+    return f"{cost} / {missed}" + (f", {faults} corrupt or repeated" if faults else "")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from benchmarks.install import program
+from benchmarks.install import key_file, program
 from benchmarks.processes import HARQD, Command
 from benchmarks.testbed.scenarios import TARGET_LOSS, Scenario
 
@@ -29,11 +29,16 @@ def address_of(host: int) -> str:
     return f"10.77.0.{host + 1}"
 
 
-def _harqd(scenario: Scenario) -> Commands:
-    place = ("--group", f"{GROUP}:{PORT}", "--interface", "lan0")
+def _harqd(scenario: Scenario, *common: object) -> Commands:
+    place = ("--group", f"{GROUP}:{PORT}", "--interface", "lan0", *common)
     goal = ("--deadline", f"{scenario.deadline_ms:g}ms", "--target-loss", TARGET_LOSS)
-    send = (*HARQD, "send", *place, "--input", INPUT, *goal)
+    profile = ("--profile", "pi-zero-w") if scenario.slowed == "send" else ()
+    send = (*HARQD, "send", *place, "--input", INPUT, *goal, *profile)
     return Commands([send], [(*HARQD, "recv", *place, "--output", OUTPUT)] * scenario.receivers)
+
+
+def _harqd_with_key(scenario: Scenario) -> Commands:
+    return _harqd(scenario, "--key-file", key_file())
 
 
 def _udp(scenario: Scenario) -> Commands:
@@ -81,6 +86,7 @@ def _srt(scenario: Scenario) -> Commands:
 
 CONTENDERS = {
     "harqd": Contender("harqd", _harqd),
+    "keyed": Contender("harqd with a key", _harqd_with_key),
     "udp": Contender("plain UDP", _udp),
     "norm": Contender("NORM", _norm, ("g++", "libnorm-dev")),
     "rist": Contender("RIST", _rist, ("rist-tools",)),

@@ -1,35 +1,63 @@
 """The benchmark's tables, plot and refusals. Nothing here is timed."""
 
-import json
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
+from benchmarks import __main__ as command
+from benchmarks import transports
 from benchmarks.__main__ import main
 from benchmarks.processes import BenchmarkError, Child
+from benchmarks.report import Results
+from benchmarks.testbed.scenarios import SCENARIOS
 
-TRIAL = {"table": "trials", "scenario": "wifi", "setting": ""}
+MEASURED = {"scenario": "wifi", "wire": 1.25, "median": 0.0}
 ROWS = [
-    {"table": "scenarios", "scenario": "wifi", "network": "8 receivers", "seconds": 8},
-    TRIAL | {"transport": "harqd", "label": "harqd", "wire": 1.25, "missed": 0.0005},
-    TRIAL | {"transport": "udp", "label": "plain UDP", "wire": 1.0, "missed": 0.0},
-    TRIAL | {"transport": "srt", "label": "SRT", "failed": "it exited"},
+    MEASURED | {"key": "wifi harqd", "transport": "harqd", "missed": 0.0005},
+    MEASURED | {"key": "wifi udp", "transport": "udp", "missed": 0.05, "stall_ms": 30},
+    {"key": "wifi srt", "scenario": "wifi", "transport": "srt", "failed": "it exited"},
 ]
 
 
 def test_saved_results_are_redrawn(tmp_path: Path, capsys: pytest.CaptureFixture[str]) -> None:
-    (tmp_path / "transports.json").write_text(json.dumps({"machine": "A CPU.", "rows": ROWS}))
+    Results("A CPU.", ROWS).save(tmp_path / "transports.json")
     main(["--redraw", "--out", str(tmp_path)])
 
     markdown = (tmp_path / "transports.md").read_text()
     assert markdown in capsys.readouterr().out
     assert "A CPU." in markdown
-    assert "| wifi | harqd |  | 1.250 | 5.0e-4 |" in markdown
-    assert "| wifi | plain UDP |  | 1.000 | 0 |" in markdown
-    assert "| wifi | SRT |  | failed |" in markdown
+    assert "| `wifi` | 1.250 / 5.0e-4 |  |  |  | failed | 1.250 / *0.05*† |" in markdown
     assert (tmp_path / "transports.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_updating_the_docs_keeps_the_text_and_the_other_rows(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    page = tmp_path / "performance.md"
+    page.write_text("Before\n<!-- even -->\nstale\n<!-- end -->\n<!-- cpu -->\nkept\n<!-- end -->")
+    Results("A CPU.", ROWS[:2]).save(tmp_path / "transports.json")
+    monkeypatch.setattr(command, "PAGE", page)
+    monkeypatch.setattr(command, "PUBLISHED", tmp_path)
+    monkeypatch.setattr(command, "draw_transports", lambda rows, path: None)
+    monkeypatch.setattr(os, "geteuid", lambda: 0)
+    monkeypatch.setattr(transports, "packages", lambda options: [])
+    monkeypatch.setattr(transports, "measure", lambda options: [ROWS[0] | {"wire": 1.125}])
+    main(["transports", "--update-docs"])
+
+    lines = page.read_text().splitlines()
+    assert [line for line in lines if line[0] not in "|<"] == ["Before", "kept"]
+    assert "| `wifi` | 1.125 / 5.0e-4 |  |  |  |  | 1.250 / *0.05*† |" in lines
+
+
+def test_video_keeps_its_rate_and_comes_in_frames() -> None:
+    video = SCENARIOS["video"]
+    frames = Counter(time for time in video.offer_times() if 1 <= time < 2)
+    assert len(frames) == 30
+    assert frames.total() == pytest.approx(video.packet_rate, abs=1)
+    assert frames[1.0] == pytest.approx(8 * frames.total() / 37, abs=1)
 
 
 def test_redrawing_needs_saved_results(tmp_path: Path) -> None:
@@ -39,7 +67,7 @@ def test_redrawing_needs_saved_results(tmp_path: Path) -> None:
 
 def test_it_says_which_parts_need_root(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setattr(os, "geteuid", lambda: 1000)
-    with pytest.raises(SystemExit, match=r"root is needed .* transports and limits"):
+    with pytest.raises(SystemExit, match=r"root is needed .* transports, cpu, limits"):
         main(["--out", str(tmp_path)])
 
 

@@ -9,69 +9,54 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-typedef struct {
-    unsigned short random[3];
-    bool faded;
-    double until;
-} Link;
+#include "link.h"
+#include "medium.h"
+
+enum {
+    HELD_FRAMES = 128, // what Linux keeps for sleeping stations
+    UNICAST_TRIES = 4,
+};
+// A station contends for the air, and so does not wait behind the access point's queue.
+static const double LONGEST_CONTENTION = 2e-3;
 
 typedef struct {
-    int tun;
-    Link down, up;
-} Host;
+    int from, length;
+    uint8_t *bytes;
+} Packet;
 
 typedef struct {
     double due;
-    int host, length;
-    uint8_t *bytes;
+    long serial;
+    int to;
+    Packet packet;
 } Flight;
 
-static Host hosts[MAX_HOSTS];
-static int host_count;
-static double loss, loss_after, step_at, feedback_loss, fade, delay, jitter;
+static int tuns[MAX_HOSTS], host_count;
+static double delay, jitter, beacon_interval, next_beacon = INFINITY;
 static unsigned short jitter_random[3];
 static Flight *heap; // the earliest first
-static long in_flight, heap_capacity;
+static long in_flight, heap_capacity, launched;
+static Packet held[HELD_FRAMES]; // a ring
+static long first_held, end_held;
 static long sent_bytes, feedback_packets, fragments;
 
 void lan_configure(void) {
-    loss = setting("loss");
-    loss_after = setting("loss_after");
-    step_at = setting("step_at_share") * setting("seconds");
-    feedback_loss = setting("feedback_loss");
-    fade = setting("fade_ms") / 1e3;
     delay = setting("rtt_ms") / 2e3;
     jitter = setting("jitter_ms") / 1e3;
-}
-
-static Link seeded_link(int number) {
-    Link link = {0};
-    uint64_t seed = mix(((uint64_t)setting("seed") << 16 | number) + 0x9e3779b97f4a7c15);
-    memcpy(link.random, &seed, sizeof link.random);
-    return link;
+    beacon_interval = setting("beacon_ms") / 1e3;
+    link_configure();
+    medium_configure();
 }
 
 int lan_attach(void) {
     struct ifreq request = {.ifr_name = "lan0", .ifr_flags = IFF_TUN | IFF_NO_PI};
-    int tun = open("/dev/net/tun", O_RDWR | O_NONBLOCK), host = host_count++;
+    int tun = open("/dev/net/tun", O_RDWR | O_NONBLOCK);
     need(tun >= 0 && !ioctl(tun, TUNSETIFF, &request), "/dev/net/tun");
-    hosts[host] = (Host){tun, seeded_link(2 * host), seeded_link(2 * host + 1)};
-    return tun;
+    return tuns[host_count++] = tun;
 }
 
-// Independent loss, or a two-state channel that is dead for `fade` seconds on average.
-static bool drops(Link *link, double t, double p) {
-    if (p <= 0 || p >= 1) return p >= 1;
-    if (!fade) return erand48(link->random) < p;
-    if (!link->until) {
-        link->faded = true;
-        link->until = t;
-    }
-    while (link->until <= t) {
-        link->faded = !link->faded;
-        link->until -= log(1 - erand48(link->random)) * (link->faded ? fade : fade * (1 - p) / p);
-    }
-    return link->faded;
+static bool precedes(Flight a, Flight b) {
+    return a.due != b.due ? a.due < b.due : a.serial < b.serial;
 }
 
 static void push(Flight flight) {
@@ -81,7 +66,7 @@ static void push(Flight flight) {
         need(heap, "realloc");
     }
     long i = in_flight++;
-    for (; i && heap[(i - 1) / 2].due > flight.due; i = (i - 1) / 2) heap[i] = heap[(i - 1) / 2];
+    for (; i && precedes(flight, heap[(i - 1) / 2]); i = (i - 1) / 2) heap[i] = heap[(i - 1) / 2];
     heap[i] = flight;
 }
 
@@ -89,56 +74,101 @@ static Flight pop(void) {
     Flight first = heap[0], last = heap[--in_flight];
     long i = 0;
     for (long child; (child = 2 * i + 1) < in_flight; i = child) {
-        if (child + 1 < in_flight && heap[child + 1].due < heap[child].due) child++;
-        if (heap[child].due >= last.due) break;
+        if (child + 1 < in_flight && precedes(heap[child + 1], heap[child])) child++;
+        if (!precedes(heap[child], last)) break;
         heap[i] = heap[child];
     }
     heap[i] = last;
     return first;
 }
 
-static void launch(double t, int host, const uint8_t *bytes, int length) {
-    double due = t + delay + jitter * erand48(jitter_random);
-    push((Flight){due, host, length, memcpy(allocate(length, 1), bytes, length)});
+static Packet copy_of(Packet packet) {
+    packet.bytes = memcpy(allocate(packet.length, 1), packet.bytes, packet.length);
+    return packet;
 }
 
-static void forward(int from, const uint8_t *bytes, int length, Window counted) {
+static void launch(Packet packet, int to, double t) {
+    push((Flight){t + delay + jitter * erand48(jitter_random), launched++, to, copy_of(packet)});
+}
+
+// On a medium, a unicast frame is sent again until it is acknowledged. Returns when it got across,
+// or infinity.
+static double cross(Packet packet, int station, Direction direction, double t, Window counted) {
+    for (int tries = medium_exists() ? UNICAST_TRIES : 1; tries--;) {
+        double sent = medium_take(t, packet.length, false, counted);
+        t = direction == UP ? fmin(sent, t + LONGEST_CONTENTION) : sent;
+        if (!link_loses(station, direction, t, counted)) return t;
+    }
+    return INFINITY;
+}
+
+static void unicast(Packet packet, int to, double t, Window counted) {
+    if (to < 0 || to >= host_count || to == packet.from) return;
+    if (to != SENDER) t = medium_is_full(t) ? INFINITY : cross(packet, to, DOWN, t, counted);
+    if (isfinite(t)) launch(packet, to, t);
+}
+
+static void multicast(Packet packet, double t, Window counted) {
+    if (medium_is_full(t)) return;
+    t = medium_take(t, packet.length, true, counted);
+    for (int to = 0; to < host_count; to++)
+        if (to != packet.from && (to == SENDER || !link_loses(to, DOWN, t, counted)))
+            launch(packet, to, t);
+}
+
+static void hold_for_beacon(Packet packet, double t) {
+    if (end_held - first_held == HELD_FRAMES) free(held[first_held++ % HELD_FRAMES].bytes);
+    held[end_held++ % HELD_FRAMES] = copy_of(packet);
+    next_beacon = fmin(next_beacon, ceil(t / beacon_interval) * beacon_interval);
+}
+
+static void send_held(Window counted) {
+    for (; first_held < end_held; first_held++) {
+        multicast(held[first_held % HELD_FRAMES], next_beacon, counted);
+        free(held[first_held % HELD_FRAMES].bytes);
+    }
+    next_beacon = INFINITY;
+}
+
+static void forward(Packet packet, Window counted) {
     struct iphdr ip;
-    memcpy(&ip, bytes, sizeof ip);
+    memcpy(&ip, packet.bytes, sizeof ip);
     if (ip.version != IPVERSION || ip.protocol != IPPROTO_UDP) return;
     double t = now();
     if (within(counted, t)) {
-        sent_bytes += from == SENDER ? length : 0;
-        feedback_packets += from != SENDER;
+        sent_bytes += packet.from == SENDER ? packet.length : 0;
+        feedback_packets += packet.from != SENDER;
         fragments += (ntohs(ip.frag_off) & IP_MF) != 0;
     }
-    double p = step_at && t - counted.start >= step_at ? loss_after : loss;
-    if (from != SENDER && drops(&hosts[from].up, t, feedback_loss < 0 ? p : feedback_loss)) return;
+    if (packet.from != SENDER && isinf(t = cross(packet, packet.from, UP, t, counted))) return;
     uint32_t to = ntohl(ip.daddr);
-    for (int host = 0; host < host_count; host++) {
-        bool addressed = host != from && (IN_MULTICAST(to) || host + 1 == (uint8_t)to);
-        if (addressed && (host == SENDER || !drops(&hosts[host].down, t, p)))
-            launch(t, host, bytes, length);
-    }
+    if (!IN_MULTICAST(to))
+        unicast(packet, (uint8_t)to - 1, t, counted);
+    else if (beacon_interval)
+        hold_for_beacon(packet, t);
+    else
+        multicast(packet, t, counted);
 }
 
 void lan_read(int host, Window counted) {
     static uint8_t bytes[MAX_PACKET];
-    for (int length; (length = read(hosts[host].tun, bytes, sizeof bytes)) >= 0;)
-        forward(host, bytes, length, counted);
+    for (int length; (length = read(tuns[host], bytes, sizeof bytes)) >= 0;)
+        forward((Packet){host, length, bytes}, counted);
 }
 
-double lan_next_due(void) { return in_flight ? heap[0].due : INFINITY; }
+double lan_next_due(void) { return fmin(next_beacon, in_flight ? heap[0].due : INFINITY); }
 
-void lan_deliver_due(void) {
-    while (lan_next_due() <= now()) {
+void lan_deliver_due(Window counted) {
+    if (next_beacon <= now()) send_held(counted);
+    while (in_flight && heap[0].due <= now()) {
         Flight flight = pop();
-        (void)!write(hosts[flight.host].tun, flight.bytes, flight.length);
-        free(flight.bytes);
+        (void)!write(tuns[flight.to], flight.packet.bytes, flight.packet.length);
+        free(flight.packet.bytes);
     }
 }
 
 void lan_report(void) {
+    medium_report();
     printf("\"sent_bytes\":%ld,\"feedback_packets\":%ld,\"fragments\":%ld,", sent_bytes,
            feedback_packets, fragments);
 }

@@ -1,6 +1,7 @@
 // Joins network namespaces by an emulated LAN, and measures a probe stream across it.
 //
-// Settings are NAME=VALUE arguments; namespaceN is an open descriptor of host N's namespace.
+// Settings are NAME=VALUE arguments; namespaceN is an open descriptor of host N's namespace, and
+// offers one of a file of doubles: when each datagram comes, in seconds from the start.
 // Prints "attached", starts at a line on stdin, and prints the results as one line of JSON.
 #define _GNU_SOURCE
 #include <math.h>
@@ -14,6 +15,7 @@
 #include "probe.h"
 
 enum { MAX_EVENTS = 64, TIMER_SLACK_NS = 1000 };
+enum { PRIORITY = 2 }; // above the transports, even if the benchmark is run under `chrt 1`
 enum { FROM_LAN, FROM_PROBE, SOURCES_PER_HOST };
 static const double LINGER = 0.3; // lets late packets be told from lost ones
 
@@ -45,7 +47,7 @@ static void attach(int poller, int host) {
 static void keep_good_time(void) {
     prctl(PR_SET_TIMERSLACK, TIMER_SLACK_NS);
     if (getpriority(PRIO_PROCESS, 0) <= 0)
-        sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){.sched_priority = 1});
+        sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){.sched_priority = PRIORITY});
 }
 
 // Returns the longest that the emulator itself was held up.
@@ -67,7 +69,7 @@ static double run(int poller) {
             else
                 probe_read(host);
         }
-        lan_deliver_due();
+        lan_deliver_due(counted);
         while (start + probe_next_offer() <= now()) probe_offer();
     }
     return longest_stall;

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { FRAMES_PER_SECOND = 30, KEY_FRAME_WEIGHT = 8, SOCKET_BUFFER = 16 << 20 };
+enum { SOCKET_BUFFER = 16 << 20 };
 
 typedef struct {
     int socket;
@@ -15,24 +15,34 @@ typedef struct {
 
 static Host hosts[MAX_HOSTS];
 static int host_count, size, copies, input_port;
-static bool video;
-static double rate, deadline;
+static double deadline;
 static long next, first_counted, end_counted, total;
-static double *offered_at;
+static double *offer_times, *offered_at;
 static float *delays;
 static long delay_count, on_time[MAX_HOSTS], late, corrupt, duplicate, reordered;
+
+static void read_offer_times(int file) {
+    off_t bytes = lseek(file, 0, SEEK_END);
+    offer_times = allocate(bytes, 1);
+    need(pread(file, offer_times, bytes, 0) == bytes, "offers");
+    total = bytes / sizeof *offer_times;
+}
+
+static long offers_before(double seconds) {
+    long count = 0;
+    while (count < total && offer_times[count] < seconds) count++;
+    return count;
+}
 
 void probe_configure(void) {
     size = setting("size");
     need(size >= 8 && size <= MAX_PACKET - 64, "size");
     copies = setting("copies");
     input_port = setting("input_port");
-    video = setting("video");
-    rate = setting("mbps") * 1e6 / 8 / size;
     deadline = setting("deadline_ms") / 1e3;
-    first_counted = setting("warmup") * rate;
-    end_counted = (setting("warmup") + setting("seconds")) * rate;
-    total = end_counted + setting("cooldown") * rate;
+    read_offer_times(setting("offers"));
+    first_counted = offers_before(setting("warmup"));
+    end_counted = offers_before(setting("warmup") + setting("seconds"));
     offered_at = allocate(total, sizeof *offered_at);
     delays = allocate(total * setting("receivers"), sizeof *delays);
 }
@@ -58,14 +68,7 @@ static void fill(uint8_t *bytes, uint64_t sequence) {
     }
 }
 
-// Evenly spaced, or for video in one burst a frame, the first frame of each second the largest.
-double probe_next_offer(void) {
-    if (next == total) return INFINITY;
-    double t = next / rate;
-    if (!video) return t;
-    double weight = (t - floor(t)) * (FRAMES_PER_SECOND - 1 + KEY_FRAME_WEIGHT);
-    return floor(t) + fmax(0, floor(weight) - KEY_FRAME_WEIGHT + 1) / FRAMES_PER_SECOND;
-}
+double probe_next_offer(void) { return next < total ? offer_times[next] : INFINITY; }
 
 // A unicast transport has a sender for each receiver, and each of them gets a copy.
 void probe_offer(void) {
