@@ -9,6 +9,7 @@
 //   PROBE      stamp:32 | train:8 | index:8 | padding
 //   PATH       use:8
 //   CHECK      value:32
+//   FRAGMENT   identity:16 | length:16 | offset:16 | bytes         (of the frames of one datagram)
 //   row        span:8 | kind:8 | data
 //   symbol     pieces:2 length:14 | stamp:32 | payload             (what parity is computed over)
 #ifndef HQ_FRAMES_H
@@ -31,6 +32,7 @@ enum {
     HQ_FRAME_WELCOME = 0x05,
     HQ_FRAME_PATH = 0x06,
     HQ_FRAME_PROBE = 0x07,
+    HQ_FRAME_FRAGMENT = 0x0e,
     HQ_FRAME_PADDING = 0x0f,
     HQ_FRAME_SOURCE = 0x10, // to 0x1f
     HQ_FRAME_IDENTITY = 0x20,
@@ -66,6 +68,7 @@ enum {
     HQ_PROBE_BYTES = 6,
     HQ_TRAIN_PROBES = 6,
     HQ_CHECK_BYTES = 4,
+    HQ_FRAGMENT_BYTES = 6,
     HQ_ROW_BYTES = 2,
     HQ_SYMBOL_STAMP = 2,
     HQ_SYMBOL_PAYLOAD = 6,

@@ -152,6 +152,22 @@ static hq_verdict take_parity(hq_rx *rx, hq_frame frame, hq_time now) {
 }
 
 // Clears `newest` if the heartbeat was overtaken on the other path.
+// Any other frame is skipped.
+static hq_verdict take_data(hq_rx *rx, hq_frame frame, hq_time now) {
+    if ((frame.type & ~HQ_SOURCE_FLAGS) == HQ_FRAME_SOURCE) return take_source(rx, frame, now);
+    if (frame.type == HQ_FRAME_PARITY) return take_parity(rx, frame, now);
+    return frame.type == HQ_FRAME_EQUATION ? take_equation(rx, frame, now) : HQ_ACCEPTED;
+}
+
+static hq_verdict take_fragment(hq_rx *rx, hq_frame fragment, hq_time now) {
+    hq_slice joined;
+    hq_verdict verdict = hq_fragments_take(&rx->fragments, fragment, &joined);
+    for (hq_frame frame = {0};
+         joined.length && verdict == HQ_ACCEPTED && hq_wire_next(joined, &frame);)
+        verdict = take_data(rx, frame, now);
+    return verdict;
+}
+
 static hq_verdict take_heartbeat(hq_rx *rx, hq_frame frame, bool *newest, hq_time now) {
     if (frame.length < HQ_HEARTBEAT_BYTES) return HQ_DROP_MALFORMED;
     uint32_t next = hq_get32(frame.body + 4), oldest = hq_get32(frame.body + 8);
@@ -253,12 +269,8 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
     hq_frame announcement = {0};
     bool welcomed = false, newest = arrival == HQ_NEWEST;
     for (hq_frame frame = {0}; verdict == HQ_ACCEPTED && hq_wire_next(datagram, &frame);) {
-        if ((frame.type & ~HQ_SOURCE_FLAGS) == HQ_FRAME_SOURCE)
-            verdict = take_source(rx, frame, now);
-        else if (frame.type == HQ_FRAME_PARITY)
-            verdict = take_parity(rx, frame, now);
-        else if (frame.type == HQ_FRAME_EQUATION)
-            verdict = take_equation(rx, frame, now);
+        if (frame.type == HQ_FRAME_FRAGMENT)
+            verdict = take_fragment(rx, frame, now);
         else if (frame.type == HQ_FRAME_HEARTBEAT)
             verdict = take_heartbeat(rx, frame, &newest, now);
         else if (frame.type == HQ_FRAME_PROBE)
@@ -269,6 +281,8 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
             announcement = frame;
         else if (frame.type == HQ_FRAME_WELCOME && frame.length >= HQ_WELCOME_BYTES)
             welcomed |= hq_get64(frame.body) == rx->stream.identity;
+        else
+            verdict = take_data(rx, frame, now);
         if (verdict == HQ_DROP_UNSUPPORTED) {
             // A later release's kind of row must not cost us the source that it rides with.
             rx->state.dropped[verdict]++;

@@ -2,6 +2,7 @@
 #ifndef HQ_RX_STATE_H
 #define HQ_RX_STATE_H
 
+#include "core/fragments.h"
 #include "core/mailbox.h"
 #include "core/wire.h"
 #include "core/xxh64.h"
@@ -44,6 +45,7 @@ struct hq_rx {
     uint64_t overflows; // as of the sender's last datagram
     hq_nacks nacks;
     hq_replay replay[HQ_RX_PATHS]; // one path may run far ahead of the other
+    hq_fragments fragments;
     hq_control_datagram controls[HQ_RX_CONTROLS];
 };
 

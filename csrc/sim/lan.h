@@ -26,6 +26,7 @@ typedef struct {
     double fade_loss; // the share of datagrams that a fade loses
     double duplicate; // the share of datagrams that arrive twice
     double damage;    // the share that arrive with one bit flipped
+    uint32_t mtu;     // longer packets vanish, with no ICMP; 0 for no limit
     hq_time delay, jitter;
     hq_time hold;                     // datagrams leave only at multiples of this
     hq_time blackout, blackout_every; // all is lost at the end of each period

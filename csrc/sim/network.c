@@ -103,6 +103,7 @@ static bool cross(hq_lan *lan, hq_flight *flight, hq_time leaves, size_t to) {
     size_t station = up ? flight->from : to;
     const hq_lan_host *settings = &lan->hosts[station].settings;
     const hq_lan_link *link = up ? &settings->up : &settings->down;
+    if (link->mtu && flight->length + IP_AND_UDP_HEADERS > link->mtu) return false;
     if (link->hold) leaves += link->hold - leaves % link->hold;
     double path_loss = is_multicast(flight) ? settings->multicast_loss : settings->unicast_loss;
     if (hq_lan_loses(lan, station, up, leaves) || (!up && happens(lan, path_loss))) return false;

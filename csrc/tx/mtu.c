@@ -42,9 +42,21 @@ bool hq_tx_beacon_may_share(hq_tx *tx, size_t frames, hq_time now) {
     return false;
 }
 
-void hq_tx_fit(hq_tx *tx, hq_datagram *datagram, size_t frames) {
-    size_t length = tx->mtu.framing_probe ? 0 : datagram_length(tx, frames);
-    datagram->fragment_to = length > tx->mtu.max_datagram ? tx->mtu.max_datagram : 0;
+uint8_t *hq_tx_fit(hq_tx *tx, hq_datagram *datagram, uint8_t *frames, uint8_t *end) {
+    hq_slice head = {frames, (size_t)(end - frames)};
+    size_t length = datagram_length(tx, head.length + datagram->body.length);
     tx->state.longest_packet =
         (uint32_t)hq_max(tx->state.longest_packet, (int64_t)length + tx->config.ip_overhead);
+    if (length <= tx->mtu.max_datagram) return end;
+    hq_fragments_begin(&tx->mtu.fragments, head, datagram->body);
+    tx->mtu.fragments_path = datagram->path;
+    tx->state.fragmented++;
+    return hq_tx_put_fragment(tx, datagram, frames);
+}
+
+uint8_t *hq_tx_put_fragment(hq_tx *tx, hq_datagram *datagram, uint8_t *frames) {
+    datagram->path = tx->mtu.fragments_path;
+    datagram->body = (hq_slice){frames, 0};
+    return hq_fragments_put(&tx->mtu.fragments, frames,
+                            tx->mtu.max_datagram - datagram_length(tx, 0));
 }

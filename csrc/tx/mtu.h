@@ -2,6 +2,7 @@
 #ifndef HQ_TX_MTU_H
 #define HQ_TX_MTU_H
 
+#include "core/fragments.h"
 #include "tx/tx.h"
 
 enum { HQ_MTU_PROBES = 16, HQ_MTU_PROBE_FRAMES = 256 };
@@ -14,13 +15,16 @@ typedef struct {
 typedef struct {
     uint32_t max_datagram;    // that the path takes; no more than the configured one
     uint32_t announced_piece; // the `max_piece` that receivers have made room for
-    bool framing_probe;       // the latest frames were a probe's
+    int fragments_path;
+    hq_fragments fragments;
     hq_time short_beacon_at, next_probe_at;
     size_t probe_count, probes_sent;
     hq_mtu_probe probes[HQ_MTU_PROBES];
 } hq_path_mtu;
 
-static inline hq_time hq_mtu_probe_due(const hq_path_mtu *mtu) {
+// When a fragment or a probe is to leave.
+static inline hq_time hq_mtu_due(const hq_path_mtu *mtu) {
+    if (hq_fragments_remain(&mtu->fragments)) return 0;
     return mtu->probe_count ? mtu->next_probe_at : HQ_NEVER;
 }
 
@@ -28,7 +32,9 @@ static inline hq_time hq_mtu_probe_due(const hq_path_mtu *mtu) {
 uint8_t *hq_tx_put_mtu_probe(hq_tx *tx, const uint8_t *frames, uint8_t *at, hq_time now);
 // Whether a beacon may share a datagram that would then have this many bytes of frames.
 bool hq_tx_beacon_may_share(hq_tx *tx, size_t frames, hq_time now);
-// Notes the length of a datagram with this many bytes of frames, and sets its `fragment_to`.
-void hq_tx_fit(hq_tx *tx, hq_datagram *datagram, size_t frames);
+// Takes a datagram with frames from `frames` to `end`, and then its body. If that is too long for
+// the path, makes it the first of some fragments. Returns the end of its head.
+uint8_t *hq_tx_fit(hq_tx *tx, hq_datagram *datagram, uint8_t *frames, uint8_t *end);
+uint8_t *hq_tx_put_fragment(hq_tx *tx, hq_datagram *datagram, uint8_t *frames);
 
 #endif

@@ -38,7 +38,7 @@ static hq_time ready_at(const hq_tx *tx) {
 hq_time hq_tx_next_transmit(const hq_tx *tx) {
     hq_time due = hq_min(hq_min(beacon_due(tx), tx->beat_at), source_due(tx));
     if (tx->queue) due = hq_min(due, tx->queue->due);
-    due = hq_min(hq_min(due, group_beacon_due(tx)), hq_mtu_probe_due(&tx->mtu));
+    due = hq_min(hq_min(due, group_beacon_due(tx)), hq_mtu_due(&tx->mtu));
     if (tx->inline_committed || tx->fan_out.length || tx->message_count || tx->train.left) due = 0;
     hq_time ready = ready_at(tx);
     if (ready <= tx->last_sent) return due;
@@ -216,8 +216,8 @@ static uint8_t *put_stream_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram,
 
 // Sets the datagram's path and body. Returns the end of its head, or NULL if nothing is due.
 static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram, hq_time now) {
-    tx->mtu.framing_probe = !tx->train.left && hq_mtu_probe_due(&tx->mtu) <= now;
-    if (tx->mtu.framing_probe) {
+    if (hq_fragments_remain(&tx->mtu.fragments)) return hq_tx_put_fragment(tx, datagram, at);
+    if (!tx->train.left && hq_mtu_due(&tx->mtu) <= now) {
         datagram->path = HQ_PATH_ALL;
         return hq_tx_put_mtu_probe(tx, at, put_bare_beacon(tx, at, now), now);
     }
@@ -231,7 +231,8 @@ static uint8_t *put_frames(hq_tx *tx, uint8_t *at, hq_datagram *datagram, hq_tim
         tx->last_group_beacon = now;
         return put_bare_beacon(tx, at, now);
     }
-    return put_stream_frames(tx, at, datagram, now);
+    uint8_t *end = put_stream_frames(tx, at, datagram, now);
+    return end ? hq_tx_fit(tx, datagram, at, end) : NULL;
 }
 
 static size_t ip_length(const hq_tx *tx, size_t frames) {
@@ -279,7 +280,6 @@ static void finish(hq_tx *tx, hq_datagram *datagram, uint8_t *end, hq_time now) 
     datagram->head_length = (size_t)(end - header);
     size_t frames = datagram->head_length - hq_tx_header_bytes(tx) + datagram->body.length;
     count_sent(tx, datagram->path, frames, now);
-    hq_tx_fit(tx, datagram, frames);
     if (hq_tx_is_checked(tx)) hq_check_write(header, datagram->head_length, datagram->body);
     if (!tx->aead) return;
     end = put_bytes(end, datagram->body.bytes, datagram->body.length);

@@ -77,8 +77,9 @@ typedef struct {
     hq_time parity_lag; // how long after it was due the latest parity left
     uint64_t offered, offered_bytes, input_bursts, cut;
     uint64_t sources, source_bytes;
-    uint64_t datagrams, wire_bytes;                    // as IP packets, with copies counted once
-    hq_traffic group, unicast;                         // the group's for one destination
+    uint64_t fragmented;            // datagrams, since they were cut before the MTU fell
+    uint64_t datagrams, wire_bytes; // as IP packets, with copies counted once
+    hq_traffic group, unicast;      // the group's for one destination
     uint64_t gaps[HQ_GAP_BINS], gap_sums[HQ_GAP_BINS]; // between datagrams
     uint64_t dropped[HQ_DROP_REASONS];
 } hq_tx_state;
@@ -104,8 +105,7 @@ typedef struct {
     size_t head_length;
     hq_slice body;
     int path;
-    hq_address to;        // unless the path is HQ_PATH_GROUP
-    uint32_t fragment_to; // the UDP payload that the path takes, if it was cut before that fell
+    hq_address to; // unless the path is HQ_PATH_GROUP
 } hq_datagram;
 
 // `aead` may be NULL, and must outlive the sender.

@@ -72,21 +72,18 @@ static size_t write_to_one(hq_dispatcher *dispatcher, hq_write write, const hq_d
     return write_outbox(dispatcher, write, &(int){0});
 }
 
-// Fills the outbox with datagram `first` and those after it that leave alike. Returns whether
-// they are the last of their path.
-static bool gather(hq_dispatcher *dispatcher, size_t first, size_t count, datagram_set *taken) {
+// Fills the outbox with datagram `first` and those after it that take the same path.
+static void gather(hq_dispatcher *dispatcher, size_t first, size_t count, datagram_set *taken) {
     const hq_datagram *leader = &dispatcher->datagrams[first];
     hq_outbox_clear(&dispatcher->outbox);
     for (size_t i = first; i < count; i++) {
         const hq_datagram *datagram = &dispatcher->datagrams[i];
         if (datagram->path != leader->path) continue;
-        if (datagram->fragment_to != leader->fragment_to) return false;
         hq_slice parts[] = {{datagram->head, datagram->head_length}, datagram->body};
         hq_outbox_add(&dispatcher->outbox, parts, datagram->body.length ? 2 : 1);
         *taken |= only(i);
-        if (leader->path == HQ_PATH_NONE) return false;
+        if (leader->path == HQ_PATH_NONE) return;
     }
-    return true;
 }
 
 void hq_dispatch(hq_dispatcher *dispatcher, hq_time now) {
@@ -96,13 +93,11 @@ void hq_dispatch(hq_dispatcher *dispatcher, hq_time now) {
     for (size_t i = 0; i < count; i++) {
         if (taken & only(i)) continue;
         const hq_datagram *first = &dispatcher->datagrams[i];
-        bool ends_path = gather(dispatcher, i, count, &taken);
-        hq_write write = {
-            .patience = hq_tx_get_config(tx)->live ? LIVE_PATIENCE : TRANSFER_PATIENCE,
-            .fragment_to = first->fragment_to,
-        };
+        gather(dispatcher, i, count, &taken);
+        hq_write write = {.patience =
+                              hq_tx_get_config(tx)->live ? LIVE_PATIENCE : TRANSFER_PATIENCE};
         size_t refused = first->path == HQ_PATH_GROUP ? write_to_group(dispatcher, write)
                                                       : write_to_one(dispatcher, write, first);
-        if (refused && ends_path) hq_tx_unsent(tx, first->path, refused);
+        if (refused) hq_tx_unsent(tx, first->path, refused);
     }
 }

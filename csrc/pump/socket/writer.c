@@ -12,24 +12,9 @@
 enum {
     IPV4_HEADERS = 28, // both with UDP's
     IPV6_HEADERS = 48,
-    IPV6_SMALLEST_MTU = 1280,
     NAP_MS = 2, // a full device queue cannot be polled, and a socket only for half its buffer
     MOST_ERRORS = 32,
 };
-
-static void allow_fragments(const hq_write *write, bool allowed) {
-    int fd = write->socket->fd;
-    if (hq_is_ipv4(write->to->host)) {
-        int mode = allowed ? IP_PMTUDISC_DONT : IP_PMTUDISC_DO;
-        setsockopt(fd, IPPROTO_IP, IP_MTU_DISCOVER, &mode, sizeof mode);
-        return;
-    }
-    // No router cuts an IPv6 packet, so the kernel must be told the size.
-    int mode = allowed ? IPV6_PMTUDISC_DONT : IPV6_PMTUDISC_DO;
-    int mtu = allowed ? (int)hq_max(write->fragment_to + IPV6_HEADERS, IPV6_SMALLEST_MTU) : 0;
-    setsockopt(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, &mode, sizeof mode);
-    setsockopt(fd, IPPROTO_IPV6, IPV6_MTU, &mtu, sizeof mtu);
-}
 
 // Returns whether to try again. `give_up_at` is 0 until the first wait.
 static bool wait_for_room(const hq_write *write, int error, hq_time *give_up_at) {
@@ -44,37 +29,27 @@ static bool wait_for_room(const hq_write *write, int error, hq_time *give_up_at)
     return true;
 }
 
-static void write_all(hq_outbox *box, hq_write *write, hq_offload *offload, int *errors) {
+void hq_write_batch(hq_outbox *box, hq_write write, int *errors) {
     size_t retried = SIZE_MAX;
     hq_time give_up_at = 0;
     for (size_t next = 0; next < box->count;) {
-        size_t refused = hq_outbox_send_from(box, next, write->socket->fd, write->to,
-                                             write->local_host, offload);
+        size_t refused = hq_outbox_send_from(box, next, write.socket->fd, write.to,
+                                             write.local_host, &write.socket->offload);
         int error = errno;
-        if (refused > next) write->socket->stalled = false, give_up_at = 0;
+        if (refused > next) write.socket->stalled = false, give_up_at = 0;
         while (next < refused) errors[next++] = 0;
         if (next == box->count) return;
 
         if (error == EAGAIN || error == ENOBUFS) {
-            if (!wait_for_room(write, error, &give_up_at)) errors[next++] = error;
+            if (!wait_for_room(&write, error, &give_up_at)) errors[next++] = error;
         } else if (retried != next) {
             retried = next; // it may be an ICMP error that an earlier datagram left behind
-        } else if (write->local_host && error != EMSGSIZE) {
-            write->local_host = NULL; // this host may have lost that address
+        } else if (write.local_host && error != EMSGSIZE) {
+            write.local_host = NULL; // this host may have lost that address
         } else {
             errors[next++] = error;
         }
     }
-}
-
-void hq_write_batch(hq_outbox *box, hq_write write, int *errors) {
-    if (!write.fragment_to) {
-        write_all(box, &write, &write.socket->offload, errors);
-        return;
-    }
-    allow_fragments(&write, true);
-    write_all(box, &write, &(hq_offload){HQ_OFFLOAD_OFF}, errors);
-    allow_fragments(&write, false);
 }
 
 static uint32_t payload_allowed(struct msghdr *message) {

@@ -9,7 +9,6 @@ typedef struct {
     const hq_address *to;
     const uint8_t *local_host; // NULL for any
     hq_time patience;          // with a socket or a device queue that stays full
-    uint32_t fragment_to;      // the UDP payload that the path takes; 0 forbids fragments
 } hq_write;
 
 // Sets errors[i] to 0 or an errno, for each datagram in the box.

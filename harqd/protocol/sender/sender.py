@@ -276,7 +276,7 @@ class Sender:
             (
                 wrapped(state.next - member.status.release) if member.status else 1 << 31
                 for member in self.membership.members.values()
-                if member.present
+                if member.present and member not in self.path_mtu.stranded
             ),
             default=0,
         )

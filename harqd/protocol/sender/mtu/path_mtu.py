@@ -29,6 +29,8 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 2.0, 300.0
 """Between searches for a receiver that stays blocked."""
 _FIRST_RAISE, _LAST_RAISE = 30.0, 600.0
 """Before a higher MTU is tried. The last is RFC 8899's PMTU_RAISE_TIMER."""
+_STRANDED = 10.0
+"""A receiver that fragments have not moved for this long is of a release that cannot join them."""
 
 
 class _Progress(NamedTuple):
@@ -51,6 +53,8 @@ class PathMtu:
         self.mtu = self._ceiling = tx.config.max_datagram + tx.config.ip_overhead
         self.search: MtuSearch | None = None
         """While there is one, `review` wants every report."""
+        self.stranded: set[Member] = set()
+        """Receivers of a transfer that must not be waited for."""
         self._tx = tx
         self._membership = membership
         self._events = events
@@ -63,7 +67,7 @@ class PathMtu:
         self._blocked_pause = _FIRST_PAUSE
         self._losing_search_bytes = 0.0
         self._raise_at, self._raise_pause = math.inf, _FIRST_RAISE
-        self._cut_before = 0
+        self._cut_before = self._fragmented_before = 0
 
     def note_too_big(self, payload: int, now: float) -> None:
         """ICMP or the kernel says that the path takes no longer a UDP payload."""
@@ -84,6 +88,8 @@ class PathMtu:
         if not self.search and now >= self._review_at:
             self._review_at = now + _REVIEW_INTERVAL
             self.search = self._search_down(now) or self._search_up(now)
+            if self._tx.state.fragmented != self._fragmented_before and not self._tx.config.live:
+                self._find_stranded(now)
         if search := self.search:
             interval = status_interval(len(self._membership), live=self._tx.config.live)
             if search.advance(now, interval):
@@ -96,7 +102,9 @@ class PathMtu:
     def _search_down(self, now: float) -> MtuSearch | None:
         state = self._tx.state
         top = min(state.longest_packet, self.mtu)
-        if top <= SMALLEST_MTU or not (suspects := self._suspects(now)):
+        if state.longest_packet <= SMALLEST_MTU or not (suspects := self._suspects(now)):
+            return None
+        if top <= SMALLEST_MTU:
             return None
         if max(suspects.values()) >= _BLOCKED and now >= self._blocked_search_at:
             persists = now < self._blocked_search_at + self._blocked_pause
@@ -127,6 +135,18 @@ class PathMtu:
                 suspects[member] = 1.0
             self._progress[member] = before
         return suspects
+
+    def _find_stranded(self, now: float) -> None:
+        self._fragmented_before = self._tx.state.fragmented
+        for member, progress in self._progress.items():
+            if now > progress.at + _STRANDED and member.present and member not in self.stranded:
+                self.stranded.add(member)
+                self._events.add(
+                    "warning",
+                    "the path narrowed under a receiver that cannot follow; upgrade it",
+                    receiver=member.path.name,
+                    would_fit=f"--mtu {self.mtu}",
+                )
 
     def _search_up(self, now: float) -> MtuSearch | None:
         if now < self._raise_at:
