@@ -103,7 +103,6 @@ class hq_datagram:
     body: _Compound[hq_slice, hq_slice | hq_slice_fields]
     path: int
     to: _Compound[hq_address, hq_address | hq_address_fields]
-    fragment_to: int
 
 hq_datagram_fields = TypedDict("hq_datagram_fields", {
     "head": Array[int],
@@ -111,7 +110,6 @@ hq_datagram_fields = TypedDict("hq_datagram_fields", {
     "body": hq_slice | hq_slice_fields,
     "path": int,
     "to": hq_address | hq_address_fields,
-    "fragment_to": int,
 }, total=False)
 
 class hq_destination:
@@ -230,6 +228,7 @@ class hq_lan_link:
     fade_loss: float
     duplicate: float
     damage: float
+    mtu: int
     delay: int
     jitter: int
     hold: int
@@ -243,6 +242,7 @@ hq_lan_link_fields = TypedDict("hq_lan_link_fields", {
     "fade_loss": float,
     "duplicate": float,
     "damage": float,
+    "mtu": int,
     "delay": int,
     "jitter": int,
     "hold": int,
@@ -799,6 +799,7 @@ class hq_tx_state:
     cut: int
     sources: int
     source_bytes: int
+    fragmented: int
     datagrams: int
     wire_bytes: int
     group: _Compound[hq_traffic, hq_traffic | hq_traffic_fields]
@@ -828,6 +829,7 @@ hq_tx_state_fields = TypedDict("hq_tx_state_fields", {
     "cut": int,
     "sources": int,
     "source_bytes": int,
+    "fragmented": int,
     "datagrams": int,
     "wire_bytes": int,
     "group": hq_traffic | hq_traffic_fields,
@@ -1036,11 +1038,13 @@ class _Lib:
     HQ_DROP_UNSUPPORTED: Final[int]
     HQ_DROP_WRONG_KEY: Final[int]
     HQ_EQUATION_BYTES: Final[int]
+    HQ_FRAGMENT_BYTES: Final[int]
     HQ_FRAME_ANNOUNCE: Final[int]
     HQ_FRAME_BYTES: Final[int]
     HQ_FRAME_CALL: Final[int]
     HQ_FRAME_CHECK: Final[int]
     HQ_FRAME_EQUATION: Final[int]
+    HQ_FRAME_FRAGMENT: Final[int]
     HQ_FRAME_HEARTBEAT: Final[int]
     HQ_FRAME_IDENTITY: Final[int]
     HQ_FRAME_MUST_UNDERSTAND: Final[int]

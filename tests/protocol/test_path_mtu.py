@@ -124,5 +124,6 @@ def test_a_receiver_that_fragments_do_not_help_is_given_up_and_the_other_is_serv
     narrow(world, 500)  # so that it takes in none of the long fragments, as an older release
     sender.path_mtu.note_too_big(1280 - 28, world.lan.clock(0))
     world.run(25)
-    assert sender.finished and (sender.feedback.completed, len(sender.feedback.abandoned)) == (1, 1)
+    assert sender.finished and sender.incomplete
+    assert [bool(each.failure) for each in world.receivers] == [True, False]
     assert any("cannot follow" in event.message for event in world.events)

@@ -149,7 +149,7 @@ class Host:
 
     def feed(self, sender, *receivers, **shape):
         """Starts a feed into the sender, once it is up and those receivers are following it."""
-        sender.expect("sending")
+        sender.expect("serving" if "--serve" in sender.args else "sending")
         for receiver in receivers:
             receiver.expect("following")
         if receivers and "--no-feedback" not in receivers[0].args:

@@ -38,7 +38,9 @@ def test_a_group_follows_a_new_address_in_time_for_repair(host, far):
     receiver, sender = far.recv_live(), host.send_live()
     feed = host.feed(sender, receiver)
     for old, new in ((1, 11), (11, 12)):
-        host.run("sh", "-c", f"ip a del 10.0.0.{old}/24 dev eth0; ip a add 10.0.0.{new}/24 dev eth0")
+        host.run(
+            "sh", "-c", f"ip a del 10.0.0.{old}/24 dev eth0; ip a add 10.0.0.{new}/24 dev eth0"
+        )
         receiver.sink.follows(feed)
     assert receiver.sink.has_all(feed)
     assert receiver.stop()["repaired"] < 60  # a look once a second would average 200

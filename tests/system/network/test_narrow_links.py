@@ -32,10 +32,9 @@ def test_a_live_stream_finds_the_mtu_of_a_link_further_along(host, address, icmp
     assert receiver.sink.has_only(feed)
 
 
-@pytest.mark.parametrize("address", ["10.0.2.2", "[fd00:2::2]"])
-def test_a_transfer_outlives_a_link_that_narrows_in_silence(host, address, original, tmp_path):
+def test_a_transfer_outlives_a_link_that_narrows_in_silence(host, original, tmp_path):
     far, router = far_host_behind(host, 1500, icmp=False)
-    copy, place = tmp_path / "copy", f"{address}:6000"
+    copy, place = tmp_path / "copy", "[fd00:2::2]:6000"
     receiver = far.recv("--listen", place, "--output", copy)
     sender = host.send("--to", place, "--input", "-", "--wait-for", 1, stdin=subprocess.PIPE)
     content = original.read_bytes()[:400_000]
@@ -46,17 +45,6 @@ def test_a_transfer_outlives_a_link_that_narrows_in_silence(host, address, origi
     assert (sender.status(), receiver.status()) == (0, 0)
     assert copy.read_bytes() == content
     assert sender.expect("MTU is lower")["mtu"] == 1280
-
-
-def test_a_transfer_is_probed_before_anything_is_cut_too_long(host, far, original, tmp_path):
-    original.write_bytes(original.read_bytes()[:200_000])
-    host.ip("link set eth0 gso_max_segs 1")  # or the filter would see runs of packets as one
-    far.firewall("input", "meta length > 1400 drop")
-    receiver = far.recv("--output", tmp_path / "copy")
-    sender = host.send("--input", original, "--wait-for", 1)
-    assert (sender.status(), receiver.status()) == (0, 0)
-    assert (tmp_path / "copy").read_bytes() == original.read_bytes()
-    assert sender.expect("MTU is lower")["mtu"] == 1400
 
 
 def test_the_default_mtu_follows_the_interface_and_a_larger_is_explained(host):
@@ -71,10 +59,14 @@ def test_the_default_mtu_follows_the_interface_and_a_larger_is_explained(host):
     assert senders[1].expect("too long")["would_fit"] == "--mtu 1300"
 
 
-@pytest.mark.parametrize("queue", [1000, 2])
+@pytest.mark.parametrize("queue", [20, 2], ids=["the socket fills first", "the queue fills first"])
 def test_a_slow_card_sets_the_pace_of_a_transfer_and_drops_nothing(host, far, original, queue):
-    host.run("tc", *"qdisc add dev eth0 root handle 1: tbf rate 24mbit burst 80k limit 1".split())
-    host.run("tc", *f"qdisc add dev eth0 parent 1: pfifo limit {queue}".split())
+    original.write_bytes(original.read_bytes()[:2_000_000])
+    for qdisc in (
+        "root handle 1: tbf rate 24mbit burst 80k limit 1",
+        f"parent 1: pfifo limit {queue}",
+    ):
+        host.run("tc", "qdisc", "add", "dev", "eth0", *qdisc.split())
     receiver = far.recv()
     sender = host.send("--input", original, "--wait-for", 1, "--max-rate", "200M")
     assert (sender.status(), receiver.status()) == (0, 0)

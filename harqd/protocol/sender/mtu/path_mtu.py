@@ -55,6 +55,8 @@ class PathMtu:
         """While there is one, `review` wants every report."""
         self.stranded: set[Member] = set()
         """Receivers of a transfer that must not be waited for."""
+        self.on_fall: Callable[[float], None] = lambda now: None
+        """The loss until then was the MTU's doing, and says nothing about the path."""
         self._tx = tx
         self._membership = membership
         self._events = events
@@ -163,15 +165,15 @@ class PathMtu:
         return MtuSearch(self._tx, top, subjects, descends=False)
 
     def _conclude(self, search: MtuSearch, now: float) -> None:
-        if search.top > self.mtu and not search.doubted:
+        if search.top > self.mtu and search.all_confirm:
             self._adopt(search.top, now, found_by="probing")
-        # One that answered for no probe at all has some other trouble.
-        elif narrow := [member for member in search.doubted if member in search.arrived]:
-            self._narrow = narrow
-            narrowest = min(narrow, key=search.arrived.__getitem__)
-            mtu = search.arrived[narrowest]
-            if mtu < self.mtu:
-                self._adopt(mtu, now, found_by="probing", receiver=narrowest.path.name)
+        elif narrow := search.narrow:
+            self._narrow = list(narrow)
+            narrowest = min(narrow, key=narrow.__getitem__)
+            if narrow[narrowest] < self.mtu:
+                self._adopt(
+                    narrow[narrowest], now, found_by="probing", receiver=narrowest.path.name
+                )
 
     def _adopt(self, mtu: int, now: float, **evidence: object) -> None:
         falls, self.mtu = mtu < self.mtu, mtu
@@ -181,7 +183,9 @@ class PathMtu:
         self._raise_at = now + _FIRST_RAISE if mtu < self._ceiling else math.inf
         if not falls:
             self._events.add("info", "the path takes longer datagrams again", mtu=mtu)
-        elif self._is_stated:
+            return
+        self.on_fall(now)
+        if self._is_stated:
             message = "datagrams were too long for the path; sending shorter ones"
             self._events.add("warning", message, mtu=mtu, would_fit=f"--mtu {mtu}", **evidence)
         else:

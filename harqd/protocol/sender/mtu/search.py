@@ -6,8 +6,10 @@ the probe's size, and since sizes leave in rising order, the one that comes back
 that arrived.
 """
 
+import math
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from harqd.native.core import MICROSECOND, lib
 from harqd.native.tx import Tx
@@ -18,10 +20,16 @@ MAX_SUBJECTS = 16
 """The WELCOMEs that fit the shortest probe."""
 COMMON_MTUS = (576, 1024, 1200, 1280, 1360, 1400, 1420, 1440, 1460, 1480, 1492, 1500)
 _PROBE_GAP = lib.HQ_MTU_PROBE_GAP * MICROSECOND
-_STATUS_SPREAD = 1.25
-"""A status may be this many intervals away."""
+_STATUS_PATIENCE = 2.5
+"""Status intervals to wait for a round's answer: enough for one to be lost."""
+_OPENING_TRIES, _TRIES = 2, 4
+_PROOFS, _MOST_LAPSES = 3, 2
+"""Loss must not pass for a narrow link. A proof is a round in which a shorter probe arrived and
+then none of the longest. A round in which nothing arrived is a lapse, and asks for one proof more.
+"""
+_TOKENS = len(COMMON_MTUS) + 1
 _HALF, _BITS = struct.Struct("!e"), struct.Struct("!H")
-_LONGEST_RTT = 60.0
+_SHORTEST_RTT, _LONGEST_RTT = 1e-4, 60.0
 
 
 def _bits(seconds: float) -> int:
@@ -32,48 +40,103 @@ def _seconds(bits: int) -> float:
     return float(_HALF.unpack(_BITS.pack(bits))[0]) / 1e3
 
 
-def _first_token(member: Member) -> int:
-    """Just above the round trip that it believes now."""
-    believed = (member.status.rtt if member.status else 0.0) or member.path.stated_rtt
-    return _bits(min(max(believed, 1e-4), _LONGEST_RTT)) + 1
+@dataclass(slots=True)
+class _Subject:
+    """It has two runs of tokens, used in turn so that a round's answer is known to be fresh."""
+
+    member: Member
+    first_token: int
+    run: int = 0
+    longest: int = 0
+    proofs: int = 0
+    lapses: int = 0
+
+    @classmethod
+    def of(cls, member: Member) -> "_Subject":
+        believed = (member.status.rtt if member.status else 0.0) or member.path.stated_rtt
+        return cls(member, _bits(min(max(believed, _SHORTEST_RTT), _LONGEST_RTT)) + 1)
+
+    @property
+    def echo(self) -> tuple[int, int]:
+        """The run and the step of the token in its latest status; for none, a run of neither."""
+        status = self.member.status
+        return divmod(_bits(status.rtt) - self.first_token if status else -1, _TOKENS)
+
+    @property
+    def trip(self) -> float:
+        status = self.member.status
+        return self.member.path.stated_rtt + (status.most_delay if status else 0.0)
+
+    def welcome(self, step: int) -> bytes:
+        token = self.first_token + self.run * _TOKENS + step
+        return Welcome(self.member.identity, _seconds(token)).pack()
 
 
 class MtuSearch:
-    def __init__(self, tx: Tx, top: int, subjects: Sequence[Member], *, descends: bool) -> None:
+    def __init__(self, tx: Tx, top: int, members: Sequence[Member], *, descends: bool) -> None:
         """Whether `top` arrives; and if it `descends`, what does if that does not."""
         self.top = top
-        self.arrived: dict[Member, int] = {}
-        """The longest probe that each subject has answered for."""
         self._tx = tx
+        self._descends = descends
         self._sizes = [*(mtu for mtu in COMMON_MTUS if mtu < top), top]
-        self._tokens = {member: _first_token(member) for member in subjects[:MAX_SUBJECTS]}
-        # Loss must not pass for a narrow link: `top` is given up only after eight tries.
-        ladder = [*self._sizes, top, top]
-        self._rounds = [[top, top], ladder, ladder] if descends else [[top, top]]
-        self._round_ends = 0.0
+        self._subjects = [_Subject.of(member) for member in members[:MAX_SUBJECTS]]
+        self._rounds = 0
+        self._sent_at = self._round_ends = -math.inf
 
     @property
-    def doubted(self) -> list[Member]:
+    def all_confirm(self) -> bool:
+        return all(each.longest == self.top for each in self._subjects if each.member.present)
+
+    @property
+    def narrow(self) -> dict[Member, int]:
+        """Those that are proven to get no more than some shorter size."""
+        return {
+            each.member: each.longest
+            for each in self._subjects
+            if each.longest < self.top and each.proofs >= _PROOFS + each.lapses
+        }
+
+    def _undecided(self) -> list[_Subject]:
         return [
-            each for each in self._tokens if each.present and self.arrived.get(each) != self.top
+            each
+            for each in self._subjects
+            if each.member.present
+            and each.longest < self.top
+            and each.lapses <= _MOST_LAPSES
+            and each.proofs < _PROOFS + each.lapses
         ]
 
     def advance(self, now: float, status_interval: float) -> bool:
         """Returns whether the search is over."""
-        for member, first in self._tokens.items():
-            step = _bits(member.status.rtt) - first if member.status else -1
-            if 0 <= step < len(self._sizes):
-                self.arrived[member] = max(self.arrived.get(member, 0), self._sizes[step])
-        doubted = self.doubted
-        if not doubted or now < self._round_ends:
-            return not doubted
-        if not self._rounds:
+        for subject in self._subjects:
+            run, step = subject.echo
+            if run in (0, 1) and step < len(self._sizes):
+                subject.longest = max(subject.longest, self._sizes[step])
+        asked = self._undecided()
+        if now < self._round_ends and not all(map(self._has_answered, asked)):
+            return False
+        for subject in asked if self._rounds > 1 else ():
+            proves = self._has_answered(subject) and subject.echo[0] == subject.run
+            subject.proofs += proves
+            subject.lapses += not proves
+        if not (asked := self._undecided()) or (self._rounds and not self._descends):
             return True
-        sizes = self._rounds.pop(0)
-        for size in sizes:
-            step = self._sizes.index(size)
-            welcomes = (Welcome(m.identity, _seconds(self._tokens[m] + step)) for m in doubted)
-            self._tx.probe_mtu(size, b"".join(welcome.pack() for welcome in welcomes))
-        rtt = max(member.path.stated_rtt for member in doubted)
-        self._round_ends = now + len(sizes) * _PROBE_GAP + rtt + _STATUS_SPREAD * status_interval
+        self._probe(asked, now)
+        longest_trip = max(subject.trip for subject in asked)
+        self._round_ends = self._sent_at + longest_trip + _STATUS_PATIENCE * status_interval
         return False
+
+    def _has_answered(self, subject: _Subject) -> bool:
+        return subject.member.status_at > self._sent_at + subject.trip
+
+    def _probe(self, subjects: list[_Subject], now: float) -> None:
+        """The first round asks only about the top, since nearly always that arrives."""
+        shortest = min(subject.longest for subject in subjects) if self._rounds else self.top
+        steps = [step for step, size in enumerate(self._sizes) if size >= shortest]
+        steps += steps[-1:] * ((_TRIES if self._rounds else _OPENING_TRIES) - 1)
+        for subject in subjects:
+            subject.run = int(subject.echo[0] == 0)
+        for step in steps:
+            self._tx.probe_mtu(self._sizes[step], b"".join(each.welcome(step) for each in subjects))
+        self._rounds += 1
+        self._sent_at = now + len(steps) * _PROBE_GAP
