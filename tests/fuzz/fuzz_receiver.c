@@ -5,6 +5,7 @@
 #include "script.h"
 
 enum { MOST_OFFERS = 2048, MOST_OFFERED_BYTES = 1 << 18, SHELVES = 4, NUMBER_BYTES = 4 };
+enum { UNICAST = 1 };
 
 static struct run {
     hq_tx *tx;
@@ -87,6 +88,7 @@ static void send_parity(void) {
     if (!back) return;
     uint8_t span = (uint8_t)(1 + choose8() % hq_min(back, HQ_MAX_SPAN)), data[HQ_MAX_SPAN];
     hq_parity_burst burst = {.first = state->next - back, .start = run.now, .expiry = HQ_NEVER};
+    burst.path = (int[]){HQ_PATH_ALL, HQ_PATH_GROUP, UNICAST}[choose8() % 3];
     burst.count = choose8() % 2 ? span : 0;
     hq_row row = choose_row(span, data);
     for (unsigned count = 1 + choose8() % 40; count; count--, burst.sent++) {
@@ -103,6 +105,17 @@ static void steer_sender(void) {
     policy->ended = choose8() % 4 == 3;
     hq_tx_release(run.tx, hq_tx_get_state(run.tx)->next - (uint32_t)choose_scaled(2));
     send_beacon(run.tx);
+    carry();
+}
+
+// With both paths on, every source comes twice, and one that was kept back has been overtaken.
+static void steer_paths(void) {
+    uint8_t choice = choose8(), use[] = {HQ_FRAME_PATH, 0, 1, choice % 4};
+    hq_tx_set_path(run.tx, UNICAST, &PEER);
+    hq_tx_carry_sources(run.tx, UNICAST, choice & 4);
+    hq_tx_carry_sources(run.tx, HQ_PATH_GROUP, choice & 8);
+    hq_tx_send_frames(run.tx, UNICAST, use, sizeof use);
+    if (choice & 16) hq_tx_send_train(run.tx, choice & 32 ? UNICAST : HQ_PATH_GROUP, choice, 0);
     carry();
 }
 
@@ -168,6 +181,8 @@ static uint8_t *forge_body(uint8_t *at, uint8_t type) {
     case HQ_FRAME_HEARTBEAT:
         at = hq_put32(hq_put32(at, stamp), sequence);
         return choose_bytes(hq_put32(at, choose_near(sequence - 128)), 2);
+    case HQ_FRAME_PROBE:
+        return hq_put16(hq_put32(at, stamp), choose16() & 0x0107);
     case HQ_FRAME_WELCOME:
         return choose_bytes(hq_put32(hq_put32(at, 0), IDENTITY), 4);
     default:
@@ -178,7 +193,8 @@ static uint8_t *forge_body(uint8_t *at, uint8_t type) {
 static void forge(void) {
     packet datagram;
     uint8_t *at = hq_put32(datagram.bytes, SESSION + (choose8() % 8 == 7));
-    datagram.bytes[0] = hq_first_byte(HQ_KIND_STREAM);
+    datagram.bytes[0] =
+        hq_first_byte((uint8_t[]){HQ_KIND_STREAM, HQ_KIND_UNICAST, HQ_KIND_RETRY}[choose8() % 3]);
     at = hq_put16(at, (uint16_t)choose_near(++run.number));
     for (unsigned frames = 1 + choose8() % 4; frames; frames--) {
         uint8_t type = choose8() % 64;
@@ -211,8 +227,10 @@ static void start(void) {
         .ordered = config.delivery != HQ_IMMEDIATE,
     };
     for (size_t i = 0; i < SHELVES; i++) shelves[i].length = 0;
-    hq_tx_config sending = {
-        .first_sequence = choose_near(0), .max_piece = run.max_piece, .live = run.deadline};
+    hq_tx_config sending = {.first_sequence = choose_near(0),
+                            .max_piece = run.max_piece,
+                            .max_paths = 1,
+                            .live = run.deadline};
     run.tx = new_sender(sending, run.keyed ? sender_aead : NULL);
     CHECK((run.rx = hq_rx_new(&config, run.keyed ? receiver_aead : NULL)));
     introduce(run.tx, run.rx, run.deadline, run.now);
@@ -220,8 +238,9 @@ static void start(void) {
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     static void (*const steps[])(void) = {
-        offer,      send_parity,   steer_sender, steer_receiver, pass_time, take_deliveries,
-        read_nacks, read_controls, repeat,       alter,          forge,     send_noise,
+        offer,           send_parity, steer_sender,  steer_receiver, pass_time,
+        take_deliveries, read_nacks,  read_controls, repeat,         alter,
+        forge,           send_noise,  steer_paths,
     };
     script = (hq_slice){bytes, length};
     start();

@@ -1,8 +1,10 @@
 // A sender takes forged and altered reports while it sends, repairs and releases its sources.
 //
-// Beyond memory safety: only whole reports of its own session reach Python, and whatever it sends
-// fits the MTU and is well framed.
+// Beyond memory safety: only calls and whole reports of its session reach Python, and whatever it
+// sends, on any path, fits the MTU and is well framed.
 #include "script.h"
+
+enum { PATHS = 3 };
 
 static hq_tx *tx;
 static hq_time now;
@@ -18,7 +20,7 @@ static void arrive(const packet *report) {
 static void forge_report(void) {
     packet report;
     uint8_t *header = report.bytes + (keyed ? HQ_AEAD_PREFIX : 0);
-    uint8_t *at = hq_put16(hq_put32(header, SESSION), choose16());
+    uint8_t *at = hq_put16(hq_put32(header, SESSION + choose8() / 128), choose16());
     header[0] = hq_first_byte(HQ_KIND_REPORT);
     for (unsigned frames = choose8() % 5; frames; frames--) {
         uint8_t type = choose8() ^ HQ_FRAME_IDENTITY, length = choose8();
@@ -39,7 +41,9 @@ static void send_noise(void) {
 
 static void read_reports(void) {
     for (const hq_control_datagram *control; (control = hq_tx_take_report(tx));) {
-        CHECK(control->length <= sizeof control->bytes && hq_session(control->bytes) == SESSION);
+        CHECK(control->length <= sizeof control->bytes);
+        CHECK(hq_session(control->bytes) == SESSION ||
+              control->bytes[HQ_HEADER_BYTES] == HQ_FRAME_CALL);
         CHECK(hq_wire_check((hq_slice){control->bytes, control->length}, HQ_KIND_REPORT) ==
               HQ_ACCEPTED);
     }
@@ -63,6 +67,21 @@ static void send_what_is_due(void) {
     hq_tx_attention(tx);
 }
 
+static int choose_path(void) { return choose8() % (PATHS + 4) + HQ_PATH_ALL; } // some are not there
+
+static void steer_paths(void) {
+    static const uint8_t frame[] = {HQ_FRAME_PATH, 0, 1, 0};
+    uint8_t choice = choose8();
+    int path = choose_path();
+    if (choice & 1) hq_tx_set_path(tx, path, choice & 2 ? NULL : &PEER);
+    hq_tx_carry_sources(tx, path, choice & 4);
+    if (choice & 8) hq_tx_send_train(tx, path, choice, choose16());
+    for (unsigned count = choice & 16 ? choose8() : 0; count; count--) {
+        hq_tx_send_frames(tx, path, frame, sizeof frame);
+        hq_tx_send_retry(tx, &PEER, frame, sizeof frame, choice & 32, HQ_MAX_CONTROL);
+    }
+}
+
 // Reports decide which sources are repaired and released, so these take any sequence number.
 static void repair(void) {
     uint8_t data[HQ_MAX_SPAN];
@@ -74,6 +93,7 @@ static void repair(void) {
         if (choose8() % 2) hq_tx_commit_inline_repair(tx);
         return;
     }
+    burst.path = choose_path();
     burst.start = now + (hq_time)choose_scaled(8);
     burst.gap = (hq_time)choose_scaled(8);
     burst.expiry = now + (hq_time)choose_scaled(12);
@@ -105,8 +125,8 @@ static void take_block(void) { hq_tx_take_block(tx, now); }
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     static void (*const steps[])(void) = {
-        forge_report, send_noise, read_reports, offer,     repair,
-        release,      greet,      steer,        pass_time, take_block,
+        forge_report, send_noise, read_reports, offer,      repair,      release,
+        greet,        steer,      pass_time,    take_block, steer_paths,
     };
     script = (hq_slice){bytes, length};
     uint8_t shape = choose8();
@@ -115,6 +135,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t length) {
     hq_tx_config config = {
         .first_sequence = choose_near(0),
         .max_piece = shape & 2 ? 1414 : 58,
+        .max_paths = PATHS,
         .live = shape & 4,
         .per_packet = shape & 8,
     };

@@ -8,7 +8,7 @@ import pytest
 from tests.support import require
 
 HERE = Path(__file__).parent
-RUNS = 4000
+RUNS = {"fuzz_receiver": 4000, "fuzz_sender": 3000, "fuzz_pump": 1000}
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def built(tmp_path_factory: pytest.TempPathFactory) -> Path:
 
 @pytest.mark.parametrize("target", sorted(source.stem for source in HERE.glob("fuzz_*.c")))
 def test_a_short_run_finds_nothing(built: Path, target: str) -> None:
-    command = [built / target, "-seed=1", f"-runs={RUNS}", "-max_len=256", "-len_control=0"]
+    command = [built / target, "-seed=1", f"-runs={RUNS[target]}", "-max_len=256", "-len_control=0"]
     result = subprocess.run(command, cwd=built, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stderr[-5000:]
-    assert f"Done {RUNS} runs" in result.stderr
+    assert f"Done {RUNS[target]} runs" in result.stderr

@@ -173,8 +173,9 @@ class Bench:
             if not self.sender or self.sender.finished:
                 return math.inf
             tx = self.sender.tx
-            while data := tx.transmit(self.now):
-                self._multicast(Packet.read(self.now, data, tx.config.first_sequence))
+            while outgoing := tx.transmit_addressed(self.now):
+                if not outgoing.to:  # unicast paths are tried on the simulated network
+                    self._multicast(Packet.read(self.now, outgoing.data, tx.config.first_sequence))
             if not self._is_due(tx.attention):
                 return min(tx.attention, tx.next_transmit)
             self.sender.advance(self.now)
@@ -209,6 +210,6 @@ class Bench:
         for data, peer in outbox:
             report = Sent(self.now, index, data, peer)
             self.reports.append(report)
-            if self.sender and peer == SENDER and not self.lose_report(report):
+            if self.sender and peer[:2] == SENDER[:2] and not self.lose_report(report):
                 self.to_sender(data, peer=Peer.of(f"10.1.0.{index % 256}", 5004), delay=ONE_WAY)
         outbox.clear()

@@ -28,16 +28,16 @@ class PathTable:
         self.refused = 0
         self._tx = tx
         self._events = events
-        self._tokens = AddressTokens()
+        self.tokens = AddressTokens()
         self._refusal_logged_at = -math.inf
 
     def send_token(self, control: ControlDatagram, *, with_beacon: bool = False) -> None:
-        token = pack_token(self._tokens.issue(control.peer, control.arrived))
+        token = pack_token(self.tokens.issue(control.peer, control.arrived))
         self._tx.send_retry(control.peer, token, with_beacon=with_beacon, most=len(control.data))
 
     def admits(self, control: ControlDatagram, echo: int | None) -> bool:
         """Whether the author of this report can have a path. If not, it is answered."""
-        if not self._tokens.holds(echo, control.peer, control.arrived):
+        if not self.tokens.holds(echo, control.peer, control.arrived):
             self.send_token(control)
             return False
         if self._vacancy(control.peer, may_evict=True):
@@ -51,7 +51,7 @@ class PathTable:
         receiver.heard_from, receiver.credit = peer, len(control.data)
         if receiver.path and peer == receiver.address:
             receiver.confirmed_at = now
-        elif self._tokens.holds(echo, peer, now):
+        elif self.tokens.holds(echo, peer, now):
             return self._open(receiver, now)
         elif receiver.path or receiver.wanted:
             self.challenge(receiver, now)
@@ -61,7 +61,7 @@ class PathTable:
         """Sends a token, at most once for each report."""
         peer = receiver.heard_from
         if receiver.credit:
-            token = pack_token(self._tokens.issue(peer, now))
+            token = pack_token(self.tokens.issue(peer, now))
             self._tx.send_retry(peer, token, with_beacon=False, most=receiver.credit)
             receiver.credit = 0
             receiver.challenged_at = min(receiver.challenged_at, now)

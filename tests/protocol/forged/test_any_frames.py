@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from harqd.protocol.receiver.receiver import Phase
 from harqd.schedule.plan.plan import Scheme
+from harqd.sim.world import GROUP, SERVER
 from harqd.wire.frames import (
     ASKS,
     PER_PACKET,
@@ -20,12 +21,14 @@ from harqd.wire.frames import (
     pack_ack,
     pack_nacks,
 )
+from harqd.wire.paths import RETRY_KIND, Paths, PathStatus, Refusal, pack_echo, pack_token
 from tests.protocol.bench import SENDER, STRANGER, Bench, frame, payloads
 from tests.protocol.harness import planned_by
 
 WRAP = 1 << 32
 RECOVERY = payloads(60)
 whole_runs = settings(max_examples=settings().max_examples // 2)
+planned_runs = settings(max_examples=max(1, settings().max_examples // 8))
 
 
 def unsigned(bits):
@@ -87,6 +90,52 @@ def test_any_reports(code, reports):
             identity = identity or bench.receivers[0].sender.identity
             bench.forge_report(frames + extra, identity=identity, number=number + 100)
         assert_recovers(bench, 1.0)
+
+
+PATH_STATUS = st.builds(PathStatus, *[unsigned(32)] * 2, unsigned(8), *[SECONDS] * 3)
+PATHS = st.builds(Paths, st.integers(0, 3), PATH_STATUS, PATH_STATUS)
+
+
+@planned_runs
+@given(
+    st.sampled_from([{"group": GROUP}, {"group": GROUP, "serve": SERVER, "max_unicast": 1}]),
+    st.lists(st.tuples(REPORT, PATHS, st.booleans(), st.sampled_from([0.01, 0.3])), max_size=10),
+)
+def test_any_reports_to_the_real_scheduler_and_choice_of_path(settings, reports):
+    """The forger can read what is sent to it, so it may echo its token."""
+    bench = Bench(**settings)
+    for number, ((identity, status, nacks, _, extra), paths, echoes, pause) in enumerate(reports):
+        bench.offer(payloads(3), spacing=pause / 3)
+        position = bench.sender.tx.state.next
+        frames = (status.pack() if status else b"") + paths.pack()
+        frames += pack_nacks(Nack((position + at) % WRAP, *rest) for at, *rest in nacks)
+        if echoes:
+            frames += pack_echo(bench.sender.paths.table.tokens.issue(STRANGER, bench.now))
+        bench.forge_report(frames + extra, identity=identity + 1, number=number)
+    assert_recovers(bench, 1.0)
+
+
+RETRY = st.lists(
+    st.builds(pack_token, unsigned(64))
+    | st.builds(Refusal, unsigned(8), unsigned(16)).map(Refusal.pack)
+    | ANNOUNCEMENT.map(Announcement.pack)
+    | st.builds(frame, st.integers(3, 10), st.binary(max_size=20)),
+    max_size=4,
+)
+
+
+@planned_runs
+@given(st.lists(st.tuples(st.booleans(), RETRY), max_size=4))
+def test_any_retries(retries):
+    bench = Bench(group=GROUP, recv={"group": GROUP, "from_": SERVER})
+    bench.receivers[0].call(STRANGER, bench.now)
+    for own, frames in retries:
+        header = struct.pack(
+            "!IH", RETRY_KIND << 24 | bench.sender.tx.config.session ^ (not own), 0
+        )
+        bench.to_receiver(header + b"".join(frames), peer=STRANGER)
+        bench.run(0.01)
+    assert_recovers(bench, 1.0)
 
 
 def announcing(flags, receivers=1, deadline_micros=300_000):
