@@ -130,8 +130,8 @@ local function row(tree, range)
 end
 
 local nack = sequence {
-    uint(4, "need.first", "First source"), uint(2, "need.sources", "Sources"),
-    uint(2, "need.equations", "Equations"), uint(2, "need.seen", "Parity seen"),
+    uint(4, "nack.first", "First source"), uint(2, "nack.sources", "Sources"),
+    uint(2, "nack.equations", "Equations"), uint(2, "nack.seen", "Parity seen"),
 }
 
 local function nacks(tree, range)
@@ -206,6 +206,11 @@ local FRAMES = {
         fixed(16, function(tree, range) tree:add(scope_group, range) end),
         uint(2, "scope.port", "Port"),
     },
+    [0x0e] = {
+        name = "FRAGMENT",
+        uint(2, "fragment.identity", "Identity"), uint(2, "fragment.length", "Whole length"),
+        uint(2, "fragment.offset", "Offset"), rest("fragment.bytes", "Bytes"),
+    },
     [0x0f] = { name = "PADDING", padding },
     [SOURCE] = {
         name = "SOURCE",
@@ -229,7 +234,7 @@ local FRAMES = {
         half("status.least_delay", "Least delay"), half("status.most_delay", "Most delay"),
         half("status.reordering", "Reordering"), half("status.rtt", "Round trip"),
     },
-    [0x22] = { name = "NEEDS", nacks },
+    [0x22] = { name = "NACK", nacks },
     [0x23] = { name = "ACK", uint(4, "ack.top", "Top"), rest("ack.missing", "Missing") },
     [0x24] = { name = "HELLO" },
     [0x25] = {

@@ -48,7 +48,7 @@ EXPECTED = {
     "status.settled=900 status.missed=2 status.release=4294967294 status.multiply=300 "
     "status.recent_datagrams=120 status.recent_lost=6 status.least_delay=0.25 "
     "status.most_delay=3 status.reordering=1 status.rtt=10",
-    "needs": "need.first=4294967294,3 need.sources=5,300 need.equations=2,1 need.seen=0,9",
+    "needs": "nack.first=4294967294,3 nack.sources=5,300 nack.equations=2,1 nack.seen=0,9",
     "ack": "ack.top=3 ack.missing=05:01",
     "goodbye": "status.leaving=1 status.done=0",
     "call": "kind=1 session=0x000000 frame=CALL length=503",
