@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Sourced by build-deb and test-service: Debian roots, made once and kept in HARQD_ROOTS.
+# Sourced by build-deb, test-service and test-armv6: Debian roots, kept in HARQD_ROOTS.
 
 suite=trixie
 roots=${HARQD_ROOTS:-/var/cache/harqd}

@@ -259,15 +259,14 @@ def test_a_purge_leaves_only_what_the_package_did_not_make():
     shutil.rmtree(ETC)
 
 
-@pytest.mark.parametrize("source", [RELEASED, CHECKOUT], ids=["released", "current"])
-def test_the_package_takes_over_from_the_script_and_keeps_the_settings(source):
-    run(source / "scripts/install")
-    write_settings()
+def assert_the_scripts_install_runs():
     run("systemctl", "enable", "--now", *UNITS)
     assert show(VIEWER, "FragmentPath").startswith("/usr/local/")
     carry()
-    settings = stored()
 
+
+def assert_the_package_takes_over():
+    settings = stored()
     apt("install", PACKAGE)
     assert stored() == settings
     assert_the_package_runs()
@@ -275,6 +274,20 @@ def test_the_package_takes_over_from_the_script_and_keeps_the_settings(source):
     assert Path("/usr/local/bin/harqd").resolve() == Path("/usr/bin/harqd")
     assert run("find", "/etc/systemd", "-name", "harqd*", "-xtype", "l") == ""
 
-    apt("purge", "harqd")
-    assert leftovers("/usr", "/etc/systemd") == []
-    shutil.rmtree(ETC)
+
+def test_the_package_takes_over_from_the_released_script_and_keeps_the_settings():
+    run(RELEASED / "scripts/install")
+    write_settings()
+    assert_the_scripts_install_runs()
+    assert_the_package_takes_over()
+
+
+def test_a_host_can_move_to_this_versions_script_and_back():
+    settings = stored()
+    apt("remove", "harqd")
+    assert leftovers("/usr") == []
+    run(CHECKOUT / "scripts/install")
+    assert_the_scripts_install_runs()
+    assert "--target-loss" in run("man", "harqd", "send")
+    assert_the_package_takes_over()
+    assert stored() == settings

@@ -22,6 +22,11 @@ def test_the_build_depends_on_what_pyproject_does():
     assert set(stated) == {"python3-dev", *map(in_debian, wanted)}
 
 
+def test_the_package_needs_the_projects_python():
+    least = PYPROJECT["project"]["requires-python"].removeprefix(">=")
+    assert f"X-Python3-Version: >= {least}\n" in (ROOT / "debian/control").read_text()
+
+
 def test_the_package_has_the_projects_version():
     version = PYPROJECT["project"]["version"]
     assert (ROOT / "debian/changelog").read_text().startswith(f"harqd ({version}) ")

@@ -41,9 +41,9 @@ def test_it_keeps_to_a_namespace_and_leaves_no_process(host, ending):
     host.need_namespace()
     demo = host.start(*HARQD, "demo", stdout=subprocess.PIPE, text=True)
     assert "in a network namespace" in demo.stdout.readline()
-    assert any("delivered" in line for line in demo.stdout)
+    assert any("CPU: sender" in line for line in demo.stdout)
     cast = children(demo.pid)
-    assert len(cast) == 4
+    assert len(cast) == 2
     assert os.readlink(f"/proc/{host.pid}/ns/net") != os.readlink(f"/proc/{cast[0]}/ns/net")
     demo.send_signal(ending)
     assert demo.status() == (130 if ending == signal.SIGINT else -ending)
