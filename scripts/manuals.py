@@ -81,10 +81,10 @@ def _arguments(parser: argparse.ArgumentParser) -> Iterator[tuple[str, str]]:
 
 def command_page(name: str) -> str:
     parser = command_parser(name)
-    usage = " ".join(parser.format_usage().split()).partition(parser.prog)[2]
+    _, *forms = " ".join(parser.format_usage().split()).split(parser.prog)
     examples = textwrap.dedent((parser.epilog or "").partition("\n")[2])
     sections = {
-        "SYNOPSIS": _bold(parser.prog) + roff(usage),
+        "SYNOPSIS": "\n.br\n".join(_bold(parser.prog) + roff(form.rstrip()) for form in forms),
         "OPTIONS": _definitions(_arguments(parser)),
         "EXAMPLES": f".EX\n{roff(examples)}\n.EE",
         "SEE ALSO": f"{_bold('harqd')}(1)",
