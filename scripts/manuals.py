@@ -34,7 +34,7 @@ _INTERFACES = {
     "zsh": "_net_interfaces",
 }
 _WORDS_OR_FILES = {
-    "bash": """compgen -f -W '{}' -- "$1" """,
+    "bash": """local IFS=' '; compgen -f -W '{}' -- "$1" """,  # shtab 1.7 changes IFS
     "zsh": "_alternative 'names:name:({})' 'files:file:_files'",
 }
 _ROFF_ESCAPES = str.maketrans(
