@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from harqd.cli.doctor import host
-from harqd.cli.doctor.capture import Arrival, capture, open_tap
-from harqd.cli.doctor.senders import Form, Loss, measure_loss, measure_timing, summarise
+from harqd.cli.doctor.checks import host
+from harqd.cli.doctor.measure.capture import Arrival, capture, open_tap
+from harqd.cli.doctor.measure.senders import Form, Loss, measure_loss, measure_timing, summarise
 from harqd.cli.main import main
 from harqd.daemon.io import sockets
 from harqd.native.aead import Aead

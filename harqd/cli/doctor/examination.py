@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar
 
-from harqd.cli.doctor import host, ports, routes
-from harqd.cli.doctor.capture import open_tap
-from harqd.cli.doctor.senders import HeardSender
+from harqd.cli.doctor.checks import host, ports, routes
+from harqd.cli.doctor.measure.capture import open_tap
+from harqd.cli.doctor.measure.senders import HeardSender
 from harqd.daemon.diagnosis.findings import Finding, Severity
 from harqd.daemon.io import sockets
 from harqd.daemon.io.interfaces import Interface

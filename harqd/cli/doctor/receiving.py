@@ -4,11 +4,12 @@ import socket
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 
-from harqd.cli.doctor import calls, echo, host, routes
-from harqd.cli.doctor.capture import capture, open_tap
-from harqd.cli.doctor.deadline import deadline_that_holds
+from harqd.cli.doctor.checks import host, routes
 from harqd.cli.doctor.examination import Examination
-from harqd.cli.doctor.senders import Form, HeardSender, summarise
+from harqd.cli.doctor.measure import calls, echo
+from harqd.cli.doctor.measure.capture import capture, open_tap
+from harqd.cli.doctor.measure.deadline import deadline_that_holds
+from harqd.cli.doctor.measure.senders import Form, HeardSender, summarise
 from harqd.daemon.diagnosis import kernel
 from harqd.daemon.diagnosis.arrival import DiscardWatch, check_reverse_path
 from harqd.daemon.diagnosis.findings import Finding, Severity

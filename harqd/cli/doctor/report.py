@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from harqd.cli.doctor.examination import Examination
-from harqd.cli.doctor.senders import Form, HeardSender
+from harqd.cli.doctor.measure.senders import Form, HeardSender
 from harqd.cli.render.results import counted
 from harqd.daemon.diagnosis.findings import Finding, Severity
 from harqd.errors import printable

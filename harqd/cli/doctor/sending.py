@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from harqd.cli.doctor import echo, routes
-from harqd.cli.doctor.capture import capture
+from harqd.cli.doctor.checks import routes
 from harqd.cli.doctor.examination import Examination
-from harqd.cli.doctor.senders import Form, summarise
+from harqd.cli.doctor.measure import echo
+from harqd.cli.doctor.measure.capture import capture
+from harqd.cli.doctor.measure.senders import Form, summarise
 from harqd.cli.doctor.threads import in_parallel
 from harqd.daemon.diagnosis.arrival import check_reverse_path
 from harqd.daemon.diagnosis.findings import Finding, Severity

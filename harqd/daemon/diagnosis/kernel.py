@@ -14,14 +14,10 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import NamedTuple
 
+from harqd.daemon.io import netlink
 from harqd.daemon.io.interfaces import Interface
 
 _GET_FLAGS = 0x8913
-_GET_NETCONF, _NETCONF_REPLY, _REQUEST = 82, 80, 1
-_NETCONF_INTERFACE, _NETCONF_RP_FILTER = 1, 3
-_ALL_INTERFACES = -1
-_NETCONF_HEADER = struct.Struct("=IHHIIB3x")
-_NETCONF_ATTRIBUTE = struct.Struct("=HHi")
 
 
 class RpFilter(IntEnum):
@@ -36,22 +32,8 @@ class RpFilter(IntEnum):
 
 def rp_filter(interface: Interface) -> RpFilter:
     """The mode in force, which is the higher of the interface's own and that of `all`."""
-    mode = max(_rp_filter_setting(interface.number), _rp_filter_setting(_ALL_INTERFACES))
+    mode = max(map(netlink.rp_filter_setting, (interface.number, netlink.ALL_INTERFACES)))
     return RpFilter(mode) if mode in (RpFilter.OFF, RpFilter.STRICT) else RpFilter.LOOSE
-
-
-def _rp_filter_setting(number: int) -> int:
-    length = _NETCONF_HEADER.size + _NETCONF_ATTRIBUTE.size
-    request = _NETCONF_HEADER.pack(length, _GET_NETCONF, _REQUEST, 0, 0, socket.AF_INET)
-    request += _NETCONF_ATTRIBUTE.pack(_NETCONF_ATTRIBUTE.size, _NETCONF_INTERFACE, number)
-    with suppress(OSError, struct.error), socket.socket(socket.AF_NETLINK, socket.SOCK_DGRAM) as nl:
-        nl.send(request)
-        reply = nl.recv(4096, socket.MSG_DONTWAIT)
-        if _NETCONF_HEADER.unpack_from(reply)[1] == _NETCONF_REPLY:
-            for _, kind, value in _NETCONF_ATTRIBUTE.iter_unpack(reply[_NETCONF_HEADER.size :]):
-                if kind == _NETCONF_RP_FILTER:
-                    return int(value)
-    return RpFilter.OFF
 
 
 def net_table(name: str) -> list[list[str]]:

@@ -5,7 +5,11 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 
+ALL_INTERFACES = -1
+
 _NEW_ADDRESS, _GET_ADDRESS, _NEW_ROUTE, _GET_ROUTE = 20, 22, 24, 26
+_NEW_NETCONF, _GET_NETCONF = 80, 82
+_NETCONF_INTERFACE, _NETCONF_RP_FILTER = 1, 3
 _REQUEST, _MULTIPART, _DUMP = 0x1, 0x2, 0x300
 _ROUTE_DESTINATION, _ROUTE_INTERFACE = 1, 4
 _ADDRESS, _LOCAL_ADDRESS = 1, 2
@@ -16,6 +20,7 @@ _LONGEST_REPLY = 1 << 15
 _MESSAGE = struct.Struct("=IHHII")
 _ROUTE_HEADER = struct.Struct("=8BI")
 _ADDRESS_HEADER = struct.Struct("=4BI")
+_NETCONF_HEADER = struct.Struct("=B3x")
 _ATTRIBUTE = struct.Struct("=HH")
 
 
@@ -72,6 +77,16 @@ def interface_with(address: bytes) -> int | None:
         if attributes.get(_LOCAL_ADDRESS, attributes.get(_ADDRESS)) == address:
             return int(_ADDRESS_HEADER.unpack_from(entry)[-1])
     return None
+
+
+def rp_filter_setting(number: int) -> int:
+    """The sysctl of that interface, or of `ALL_INTERFACES`; 0 if it cannot be read."""
+    body = _NETCONF_HEADER.pack(socket.AF_INET)
+    body += _ATTRIBUTE.pack(_ATTRIBUTE.size + 4, _NETCONF_INTERFACE) + struct.pack("i", number)
+    for entry in _ask(_GET_NETCONF, _REQUEST, body, _NEW_NETCONF):
+        if mode := _attributes(entry[_NETCONF_HEADER.size :]).get(_NETCONF_RP_FILTER):
+            return int(struct.unpack("i", mode)[0])
+    return 0
 
 
 def subscribe() -> socket.socket | None:

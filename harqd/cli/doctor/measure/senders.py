@@ -9,7 +9,7 @@ from enum import StrEnum, auto
 from itertools import pairwise
 from typing import NamedTuple
 
-from harqd.cli.doctor.capture import Arrival
+from harqd.cli.doctor.measure.capture import Arrival
 from harqd.native.aead import Aead
 from harqd.native.core import MICROSECOND
 from harqd.settings.streams import Address

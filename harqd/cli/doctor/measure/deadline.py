@@ -2,7 +2,7 @@
 
 import math
 
-from harqd.cli.doctor.senders import HeardSender
+from harqd.cli.doctor.measure.senders import HeardSender
 
 _ROUND_NUMBERS = (10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)
 _ROUND_DEADLINES = [1e-3 * each for each in _ROUND_NUMBERS] + [3, 5, 10, 20, 30, 60]

@@ -6,9 +6,9 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
-from harqd.cli.doctor.capture import Arrival
-from harqd.cli.doctor.echo import PATIENCE
-from harqd.cli.doctor.senders import Form, HeardSender, Loss, summarise
+from harqd.cli.doctor.measure.capture import Arrival
+from harqd.cli.doctor.measure.echo import PATIENCE
+from harqd.cli.doctor.measure.senders import Form, HeardSender, Loss, summarise
 from harqd.daemon.io.sockets import Place
 from harqd.native.aead import Aead
 from harqd.native.core import MAX_DATAGRAM

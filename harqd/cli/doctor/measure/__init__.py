@@ -1,0 +1,1 @@
+"""What listening and probing tell of the network."""
