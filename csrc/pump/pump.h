@@ -28,6 +28,7 @@ typedef struct {
     uint8_t path_sockets[HQ_PATHS_WITH_SOCKETS];      // by unicast path; 0 for its listener
     uint32_t too_big; // the UDP payload that ICMP or the kernel last allowed; Python clears it
     bool behind;      // reports that came during a stall are still unread, so no timer may run
+    bool routine;     // the last call returned only because the sender wanted attention
     hq_port input;
 } hq_send_ports;
 

@@ -161,7 +161,7 @@ static hq_verdict take_data(hq_rx *rx, hq_frame frame, hq_time now) {
 
 static hq_verdict take_fragment(hq_rx *rx, hq_frame fragment, hq_time now) {
     hq_slice joined;
-    hq_verdict verdict = hq_fragments_take(&rx->fragments, fragment, &joined);
+    hq_verdict verdict = hq_reassemble(&rx->reassembly, fragment, &joined);
     for (hq_frame frame = {0};
          joined.length && verdict == HQ_ACCEPTED && hq_wire_next(joined, &frame);)
         verdict = take_data(rx, frame, now);

@@ -2,13 +2,13 @@
 #ifndef HQ_RX_STATE_H
 #define HQ_RX_STATE_H
 
-#include "core/fragments.h"
 #include "core/mailbox.h"
 #include "core/wire.h"
 #include "core/xxh64.h"
 #include "crypto/replay.h"
 #include "rx/meter.h"
 #include "rx/nacks.h"
+#include "rx/reassembly.h"
 
 enum { HQ_RX_CONTROLS = 8, HQ_RX_ANNOUNCEMENT = 128 };
 
@@ -45,7 +45,7 @@ struct hq_rx {
     uint64_t overflows; // as of the sender's last datagram
     hq_nacks nacks;
     hq_replay replay[HQ_RX_PATHS]; // one path may run far ahead of the other
-    hq_fragments fragments;
+    hq_reassembly reassembly;
     hq_control_datagram controls[HQ_RX_CONTROLS];
 };
 

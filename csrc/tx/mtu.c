@@ -48,15 +48,26 @@ uint8_t *hq_tx_fit(hq_tx *tx, hq_datagram *datagram, uint8_t *frames, uint8_t *e
     tx->state.longest_packet =
         (uint32_t)hq_max(tx->state.longest_packet, (int64_t)length + tx->config.ip_overhead);
     if (length <= tx->mtu.max_datagram) return end;
-    hq_fragments_begin(&tx->mtu.fragments, head, datagram->body);
-    tx->mtu.fragments_path = datagram->path;
+    hq_fragments *whole = &tx->mtu.fragments;
+    memcpy(mempcpy(whole->frames, head.bytes, head.length), datagram->body.bytes,
+           datagram->body.length);
+    whole->path = datagram->path;
+    whole->identity++;
+    whole->length = (uint16_t)(head.length + datagram->body.length);
+    whole->done = 0;
     tx->state.fragmented++;
     return hq_tx_put_fragment(tx, datagram, frames);
 }
 
 uint8_t *hq_tx_put_fragment(hq_tx *tx, hq_datagram *datagram, uint8_t *frames) {
-    datagram->path = tx->mtu.fragments_path;
+    hq_fragments *whole = &tx->mtu.fragments;
+    size_t most = tx->mtu.max_datagram - datagram_length(tx, HQ_FRAME_BYTES + HQ_FRAGMENT_BYTES);
+    size_t length = (size_t)hq_min((int64_t)most, whole->length - whole->done);
+    datagram->path = whole->path;
     datagram->body = (hq_slice){frames, 0};
-    return hq_fragments_put(&tx->mtu.fragments, frames,
-                            tx->mtu.max_datagram - datagram_length(tx, 0));
+    uint8_t *at = hq_put_frame(frames, HQ_FRAME_FRAGMENT, HQ_FRAGMENT_BYTES + length);
+    at = hq_put16(hq_put16(hq_put16(at, whole->identity), whole->length), whole->done);
+    at = mempcpy(at, whole->frames + whole->done, length);
+    whole->done += (uint16_t)length;
+    return at;
 }

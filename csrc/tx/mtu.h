@@ -2,7 +2,6 @@
 #ifndef HQ_TX_MTU_H
 #define HQ_TX_MTU_H
 
-#include "core/fragments.h"
 #include "tx/tx.h"
 
 enum { HQ_MTU_PROBES = 16, HQ_MTU_PROBE_FRAMES = 256 };
@@ -12,10 +11,23 @@ typedef struct {
     uint8_t frames[HQ_MTU_PROBE_FRAMES];
 } hq_mtu_probe;
 
+// The frames of a datagram that was cut for a wider path, on their way out as FRAGMENTs.
+//
+// A source cannot be cut anew once it has a number. IP's own fragments will not do: a sender
+// cannot ask for them below the MTU that its kernel believes in.
+typedef struct {
+    int path;
+    uint16_t identity, length, done;
+    uint8_t frames[HQ_MAX_MTU];
+} hq_fragments;
+
+static inline bool hq_fragments_remain(const hq_fragments *whole) {
+    return whole->done < whole->length;
+}
+
 typedef struct {
     uint32_t max_datagram;    // that the path takes; no more than the configured one
     uint32_t announced_piece; // the `max_piece` that receivers have made room for
-    int fragments_path;
     hq_fragments fragments;
     hq_time short_beacon_at, next_probe_at;
     size_t probe_count, probes_sent;

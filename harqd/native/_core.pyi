@@ -612,6 +612,7 @@ class hq_send_ports:
     path_sockets: _Compound[Array[int], Sequence[int]]
     too_big: int
     behind: bool
+    routine: bool
     input: _Compound[hq_port, hq_port | hq_port_fields]
 
 hq_send_ports_fields = TypedDict("hq_send_ports_fields", {
@@ -621,6 +622,7 @@ hq_send_ports_fields = TypedDict("hq_send_ports_fields", {
     "path_sockets": Sequence[int],
     "too_big": int,
     "behind": bool,
+    "routine": bool,
     "input": hq_port | hq_port_fields,
 }, total=False)
 

@@ -1,6 +1,7 @@
 """Socket I/O around the data path; `csrc/pump/pump.h` has the contract."""
 
 import socket
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from harqd.native.core import MICROSECOND, Peer, ffi, lib, owned
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
 
 STREAM_SOCKET = lib.HQ_STREAM_SOCKET
 OWN_SOCKETS = {socket.AF_INET: lib.HQ_OWN_IPV4_SOCKET, socket.AF_INET6: lib.HQ_OWN_IPV6_SOCKET}
+
+
+_address_of = lru_cache(maxsize=16)(Peer.pointer)
 
 
 def clock() -> float:
@@ -70,7 +74,7 @@ class RecvPump:
 
     def reply(self, report: bytes, peer: Peer) -> int:
         """Returns 0 or an errno."""
-        return lib.hq_recv_pump_reply(self._pointer, report, len(report), peer.pointer())
+        return lib.hq_recv_pump_reply(self._pointer, report, len(report), _address_of(peer))
 
     def run(self) -> float:
         return lib.hq_recv_pump_run(self._pointer) * MICROSECOND

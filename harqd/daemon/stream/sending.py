@@ -2,6 +2,7 @@
 
 import os
 import socket
+from typing import TYPE_CHECKING
 
 from harqd.daemon.io.inputs import Input, open_input
 from harqd.daemon.io.send_link import SendLink
@@ -15,6 +16,9 @@ from harqd.protocol.sender.sender import Sender
 from harqd.schedule.model.costs import resolve_profile
 from harqd.settings.streams import SendSettings
 from harqd.settings.units import format_bytes, format_duration, format_rate, format_share
+
+if TYPE_CHECKING:
+    from harqd.native._core import hq_send_ports
 
 
 class SendStream(Stream):
@@ -33,7 +37,8 @@ class SendStream(Stream):
         self.sender: Sender | None = None
         """None until there is an interface, whose MTU it needs."""
         self._messages = messages
-        self._input_changed = False
+        self._reading = True
+        self._input_changed = self._stopped = False
         self._profile = resolve_profile(settings.profile)
         self._began = clock()
 
@@ -101,41 +106,34 @@ class SendStream(Stream):
             port.finished = False
 
     def _pump(self, sender: Sender) -> None:
-        link, state = self._link, sender.tx.state
+        link, counts = self._link, sender.tx.state
         pump = SendPump(sender.tx, link.table)
-        ports, drop_logger = pump.ports, DropLogger(state.dropped, self.log)
+        ports, drop_logger = pump.ports, DropLogger(counts.dropped, self.log)
         ports.wake = self._wake
         ports.input.kind, ports.input.unit = self._input.kind, self.settings.unit or 0
         ports.input.waits = self.settings.deadline is None or self._input.size is not None
         link.attach(ports)
-        reading, stopped, housekeeping_at, path_changes = True, False, 0.0, 0
+        housekeeping_at, path_changes = 0.0, 0
         while not sender.finished and not self._aborting:
             ports.input.fd = self._input.fd if sender.accepts_input else -1
-            now = self.alive_at = pump.run()
-            if ports.behind:
-                sender.feedback.read_reports(now)
-                continue
-            if ports.too_big:
-                sender.path_mtu.note_too_big(ports.too_big, now)
-                ports.too_big = 0
-            if reading and (ports.input.finished or now >= housekeeping_at):
-                self._watch_input(ports.input)
-            if (self._stopping or ports.input.error or self._input_changed) and not stopped:
-                stopped = True
-                sender.stop(now)
-            elif reading and ports.input.finished:
-                reading = False
-                sender.end_input(now)
-            else:
+            state, now = sender.state, pump.run()
+            # This runs for every block and report, so all else waits for a reason to look at it.
+            while ports.routine and now < housekeeping_at:
                 sender.advance(now)
-            if sender.events:
-                self._log_events(sender.events)
-            if state.path_changes != path_changes:
-                path_changes = state.path_changes
+                if (
+                    sender.state is not state
+                    or sender.events
+                    or counts.path_changes != path_changes
+                ):
+                    break
+                now = pump.run()
+            else:
+                self._attend(sender, ports, now)
+            self._log_events(sender.events)
+            if counts.path_changes != path_changes:
+                path_changes = counts.path_changes
                 link.follow_paths(sender.tx.destinations())
-            if self._network_changed:
-                self._follow_network()
-            if now >= housekeeping_at:
+            if now >= housekeeping_at and not ports.behind:
                 housekeeping_at = now + HOUSEKEEPING
                 drop_logger.review()
                 link.review(now)
@@ -143,6 +141,29 @@ class SendStream(Stream):
         link.name_the_absent()
         if ports.input.error:
             raise Failure(f"cannot read {self._input.name}: {os.strerror(ports.input.error)}")
+
+    def _attend(self, sender: Sender, ports: "hq_send_ports", now: float) -> None:
+        """Passes on whatever has happened outside the protocol, and advances it."""
+        self.alive_at = now
+        if ports.behind:
+            sender.feedback.read_reports(now)
+            self._ring()  # to come back here once the sockets have been read
+            return
+        if self._network_changed:
+            self._follow_network()
+        if ports.too_big:
+            sender.path_mtu.note_too_big(ports.too_big, now)
+            ports.too_big = 0
+        if self._reading:
+            self._watch_input(ports.input)
+        if (self._stopping or ports.input.error or self._input_changed) and not self._stopped:
+            self._stopped = True
+            sender.stop(now)
+        elif self._reading and ports.input.finished:
+            self._reading = False
+            sender.end_input(now)
+        else:
+            sender.advance(now)
 
     def progress(self) -> tuple[int, int | None] | None:
         if not self.sender or self.settings.deadline is not None or self._typed:

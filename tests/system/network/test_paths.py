@@ -1,6 +1,7 @@
 """What lies between the two ends: filters and full buffers."""
 
 import signal
+import socket
 import sys
 import time
 from pathlib import Path
@@ -11,6 +12,15 @@ from harqd.settings.units import format_bytes
 from tests.system.hosts import connect
 from tests.system.processes import until
 from tests.system.traffic import LOOPBACK
+
+UDP_SEGMENT = 103
+
+
+def wanting_buffers_of(size):
+    """An `under` for harqd. The sysctls belong to the whole machine, so no test can set them."""
+    patch = f"import harqd.daemon.io.sockets as s; s.BUFFER_BYTES = {size}; import runpy, sys; "
+    patch += "sys.argv = sys.argv[3:]; runpy.run_module('harqd', run_name='__main__')"
+    return sys.executable, "-c", patch
 
 
 @pytest.mark.parametrize("address", ["10.0.0.2", "[fd00::2]"])
@@ -40,10 +50,13 @@ def test_absent_unicast_hosts_do_not_starve_one_that_is_there(host, far):
     receiver = far.recv_live("--listen", "10.0.0.2:6000")
     unrouted, switched_off = ["10.9.9.9"], [f"10.0.0.{number}" for number in range(50, 54)]
     addresses = [*unrouted, *switched_off, "10.0.0.2"]
-    sender = host.send_live(*(word for each in addresses for word in ("--to", f"{each}:6000")))
+    copies = (word for each in addresses for word in ("--to", f"{each}:6000"))
+    sender = host.send_live(*copies, under=wanting_buffers_of(212_992))  # the stock wmem_max
     feed = host.feed(sender, receiver, rate=500, count=500)
     feed.join()
     assert receiver.sink.has_all(feed)
+    assert receiver.stop()["network_loss"] == "0%"
+    assert sender.expect("cannot send")["to"] == "10.9.9.9:6000"
 
 
 def test_silence_is_explained_and_so_is_its_end(host):
@@ -71,11 +84,8 @@ def test_ttl_and_dscp_are_on_the_wire_and_off_by_default(either_family, host, fa
 
 
 def test_a_capped_socket_buffer_names_the_sysctl(host):
-    # The sysctl belongs to the whole machine, so harqd is made to want more than it allows.
     allowed = int(Path("/proc/sys/net/core/rmem_max").read_text())
-    greedy = f"import harqd.daemon.io.sockets as s; s.BUFFER_BYTES = {allowed + 1}; import runpy; "
-    greedy += "import sys; sys.argv = sys.argv[3:]; runpy.run_module('harqd', run_name='__main__')"
-    receiver = host.recv(under=(sys.executable, "-c", greedy))
+    receiver = host.recv(under=wanting_buffers_of(allowed + 1))
     assert receiver.expect("net.core.rmem_max")["granted"] == format_bytes(allowed)
 
 
@@ -89,13 +99,16 @@ def test_overflow_is_counted_apart_from_network_loss(host):
     stuffer = host.socket()
     for size in [60_000] * 200 + [1] * 200:
         stuffer.sendto(bytes(size), place)
+    stuffer.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
+    for _ in range(50):
+        stuffer.sendto(bytes(40 * 1000), place)
     full_at = len(feed.sent)
     until(lambda: len(feed.sent) > full_at + 20)
     receiver.send_signal(signal.SIGCONT)
     assert receiver.expect("net.core.rmem_max", reason="socket_overflow")["total"] >= 20
     receiver.sink.follows(feed)
     summary = receiver.stop()
-    assert summary["socket_overflow"] >= 20
+    assert summary["socket_overflow"] >= 20 + 50 * 40
     assert summary["network_loss"] == "0%"
 
 
