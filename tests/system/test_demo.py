@@ -10,7 +10,7 @@ import pytest
 
 from harqd.cli.commands.demo import capacity, verdict
 from harqd.cli.demo.capacity import Trial, search
-from harqd.cli.demo.cast import LEAST_PACKET_RATE, MOST_PACKET_RATE, next_packet_rate
+from harqd.cli.demo.cast import LEAST_PACKET_RATE, MOST_PACKET_RATE, Second
 from harqd.errors import Failure
 from tests.support import require
 from tests.system.hosts import HARQD, lacking
@@ -113,9 +113,13 @@ def test_the_search_says_when_it_reached_its_own_bounds():
 def test_the_stream_rises_to_what_the_core_can_carry(fixed, per_packet, settles_at):
     rates = [LEAST_PACKET_RATE]
     for _ in range(7):
-        rates.append(next_packet_rate(rates[-1], fixed + per_packet * rates[-1]))
+        rates.append(Second(rates[-1], fixed + per_packet * rates[-1], missed=0).next_packet_rate())
     assert rates == sorted(rates)
     assert 0.95 * settles_at <= rates[-1] <= settles_at
+
+
+def test_the_stream_slows_down_when_it_misses_however_little_cpu_it_got():
+    assert Second(400, load=0.1, missed=0.05).next_packet_rate() == 200
 
 
 def test_the_verdict_fails_only_a_clear_miss_or_corruption():

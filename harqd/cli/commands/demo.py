@@ -5,14 +5,7 @@ import statistics
 from contextlib import ExitStack
 
 from harqd.cli.demo.capacity import LEAST_RATE, MOST_RATE, Pair, Trial, search
-from harqd.cli.demo.cast import (
-    LEAST_PACKET_RATE,
-    PACKET_BYTES,
-    RECEIVERS,
-    Demo,
-    Viewer,
-    next_packet_rate,
-)
+from harqd.cli.demo.cast import LEAST_PACKET_RATE, PACKET_BYTES, RECEIVERS, Demo, Viewer
 from harqd.cli.demo.isolation import isolate
 from harqd.cli.demo.link import CLEARLY_MISSED, DEADLINE, DROP, TARGET
 from harqd.errors import Failure
@@ -71,15 +64,15 @@ def _show_a_stream() -> None:
     )
     with ExitStack() as stack:
         demo, packet_rate = Demo(stack), LEAST_PACKET_RATE
-        for second in range(1, _SECONDS + 1):
-            load = demo.stream_for_a_second(packet_rate)
+        for number in range(1, _SECONDS + 1):
+            second = demo.stream_for_a_second(packet_rate)
             delivered = "  ".join(f"{len(viewer.delays):5,}" for viewer in demo.viewers)
             print(
-                f"  {second} s  {format_rate(8 * PACKET_BYTES * packet_rate):>10}   CPU {load:4.0%}"
-                f"   sent {demo.sent:5,}   delivered {delivered}",
+                f"  {number} s  {format_rate(8 * PACKET_BYTES * packet_rate):>10}"
+                f"   CPU {second.load:4.0%}   sent {demo.sent:5,}   delivered {delivered}",
                 flush=True,
             )
-            packet_rate = next_packet_rate(packet_rate, load)
+            packet_rate = second.next_packet_rate()
         demo.finish()
         _give_account(demo)
     print(verdict(demo.sent, demo.viewers))

@@ -1,11 +1,14 @@
 """The demo's cast: a real sender and real receivers, and a stream that is checked from outside."""
 
+import bisect
+import math
 import random
 import select
 import time
 from contextlib import ExitStack
+from dataclasses import dataclass
 
-from harqd.cli.demo.link import DEADLINE, LOOPBACK, Link, free_port, local_socket
+from harqd.cli.demo.link import CLEARLY_MISSED, DEADLINE, LOOPBACK, Link, free_port, local_socket
 from harqd.cli.demo.process import Process
 
 RECEIVERS = 3
@@ -19,10 +22,24 @@ _LOAD_BUDGET = 0.6
 """Of one core, for all five processes. On a fuller core they make each other's packets late."""
 
 
-def next_packet_rate(packet_rate: int, load: float) -> int:
-    """What fits the budget if all the load is for packets. Some is fixed, so this errs low."""
-    fitting = int(packet_rate * _LOAD_BUDGET / load) if load else MOST_PACKET_RATE
-    return max(LEAST_PACKET_RATE, min(fitting, MOST_PACKET_RATE))
+@dataclass(frozen=True)
+class Second:
+    """How one second of the stream went."""
+
+    packet_rate: int
+    load: float
+    """The share of one core that the cast and this process took."""
+    missed: float
+    """The worst receiver's share, of the packets that fell due."""
+
+    def next_packet_rate(self) -> int:
+        if self.missed > CLEARLY_MISSED:  # other programs may have the rest of the core
+            rate = self.packet_rate // 2
+        elif self.load:  # as if all the load were for packets; some is fixed, so this errs low
+            rate = int(self.packet_rate * _LOAD_BUDGET / self.load)
+        else:
+            rate = MOST_PACKET_RATE
+        return max(LEAST_PACKET_RATE, min(rate, MOST_PACKET_RATE))
 
 
 class Viewer:
@@ -38,6 +55,9 @@ class Viewer:
     @property
     def on_time(self) -> int:
         return sum(delay <= DEADLINE for delay in self.delays.values())
+
+    def missed(self, numbers: range) -> int:
+        return sum(self.delays.get(number, math.inf) > DEADLINE for number in numbers)
 
 
 class Demo:
@@ -57,20 +77,25 @@ class Demo:
     def sent(self) -> int:
         return len(self._sent)
 
-    def stream_for_a_second(self, packet_rate: int) -> float:
-        """Returns the load: the share of one core that the cast and this process took."""
-        began, spent = time.monotonic(), self._cpu_time()
+    def stream_for_a_second(self, packet_rate: int) -> Second:
+        began, spent, was_due = time.monotonic(), self._cpu_time(), self._due()
         for tick in range(1, packet_rate + 1):
             packet = self.sent.to_bytes(4) + random.randbytes(PACKET_BYTES - 4)
             self._sent.append((time.monotonic(), packet))
             self._feed.sendto(packet, self._input)
             self._collect(began + tick / packet_rate)
-        return self._cpu_time() - spent
+        fell_due = range(was_due, self._due())
+        missed = max(viewer.missed(fell_due) for viewer in self.viewers)
+        return Second(packet_rate, self._cpu_time() - spent, missed / max(len(fell_due), 1))
 
     def finish(self) -> None:
         self._collect(time.monotonic() + 2 * DEADLINE)
         for process in self._processes:
             process.stop()
+
+    def _due(self) -> int:
+        """How many packets are past their deadline."""
+        return bisect.bisect(self._sent, time.monotonic() - DEADLINE, key=lambda sent: sent[0])
 
     def _cpu_time(self) -> float:
         return time.process_time() + sum(process.cpu_time() for process in self._processes)
