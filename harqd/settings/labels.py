@@ -34,7 +34,7 @@ def label_for(path: Path) -> str | None:
 
 def _normalized(text: str) -> str:
     if not text.isascii():
-        from unicodedata import normalize  # imported late: its tables are large
+        from unicodedata import category, normalize  # imported late: its tables are large
 
-        text = normalize("NFC", text)
+        text = "".join(" " if category(char) == "Zs" else char for char in normalize("NFC", text))
     return text.strip()

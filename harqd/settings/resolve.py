@@ -135,8 +135,7 @@ def _check_destinations(settings: SendSettings, dashes: str) -> None:
             f"nowhere to send; give {dashes}group, like 239.255.42.1:5004, "
             f"{dashes}to or {dashes}serve"
         )
-    _check_one_family(destinations, "to")
-    _check_one_family([*destinations, settings.serve], "serve")
+    _check_one_family([settings.group, settings.serve], "serve")
     source = settings.input.address if isinstance(settings.input, UdpEndpoint) else None
     if source in destinations:
         raise SettingsError(

@@ -1,3 +1,5 @@
+import io
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,3 +33,12 @@ def test_files_that_it_names_are_read(tmp_path, capsys, entry, cause):
     assert not out
     assert "stream 'roof'" in err
     assert cause in err
+
+
+def test_the_printout_is_utf_8_in_any_locale_and_doubts_go_beside_it(tmp_path, capsys, monkeypatch):
+    stream = "{role: recv, listen: a:1, label: café, output: pipe:1}"
+    (tmp_path / "harqd.yaml").write_text(f"streams: {{roof: {stream}}}")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["check", str(tmp_path / "harqd.yaml")]) == 0
+    assert "label: café".encode() in sys.stdout.buffer.getvalue()
+    assert "did you mean '-'?" in capsys.readouterr().err

@@ -15,7 +15,7 @@ from harqd.native.core import Drop
 from harqd.protocol.receiver.receiver import Phase
 from harqd.schedule.plan.plan import Scheme
 from harqd.settings.streams import RecvSettings, SendSettings
-from harqd.sim.world import World
+from harqd.sim.world import GROUP, SERVER, World
 from tests.protocol.harness import KEY, PROFILE, assert_clean, first_sequence, planned_by
 
 LISTENERS = 2
@@ -36,6 +36,7 @@ class Chaos:
         self.rtt = random.choice([0.001, 0.01, 0.04])
         self.rate = random.choice([20, 60, 150])
         self.sizes = random.choice([(8, 8), (100, 100), (8, 1400), (1316, 1316), (8, 4000)])
+        self.group = self.server = None
         self.deliveries = {}
         self.senders_started = 0
         for host in self.world.lan.hosts:
@@ -75,7 +76,9 @@ class Chaos:
         index = len(self.deliveries)
         delivery = self.random.choice(["ordered", "immediate", "timed"])
         self.deliveries[index] = delivery
-        settings = RecvSettings(delivery=delivery, no_feedback=no_feedback)
+        settings = RecvSettings(
+            group=self.group, from_=self.server, delivery=delivery, no_feedback=no_feedback
+        )
         self.world.start_receiver(index, settings, key=self.key)
 
     def start_sender(self, index=0):
@@ -263,6 +266,8 @@ class Upheaval(Chaos):
         random = self.random
         self.world.kill_sender()
         self.settings = SendSettings(
+            group=self.group,
+            serve=self.server,
             deadline=0.15 if live else None,
             code=self.choose_code(),
             max_rate=8.0 * self.rate * 1500,
@@ -275,7 +280,7 @@ class Upheaval(Chaos):
             self.transfers.append((sender, count))
 
     def start_receiver(self):
-        super().start_receiver(no_feedback=self.random.random() < 0.1)
+        super().start_receiver(no_feedback=not self.server and self.random.random() < 0.1)
         self.receivers.append(self.world.receivers[len(self.receivers)])
 
     def long_stall(self):
@@ -297,6 +302,9 @@ class Upheaval(Chaos):
 
     def play(self):
         world, self.transfers, self.receivers = self.world, [], []
+        self.group, self.server = self.random.choice(
+            [(GROUP, None), (GROUP, SERVER), (None, SERVER)]
+        )
         for _ in range(LISTENERS):
             self.start_receiver()
         if self.random.random() < 0.25:

@@ -65,6 +65,7 @@ def test_a_call_needs_no_group():
     [
         ({"input": "images/disk.img"}, "disk.img"),
         ({"input": "disk.img", "label": " v2 "}, "v2"),
+        ({"input": "disk.img", "label": "take\N{NO-BREAK SPACE}2"}, "take 2"),
         ({"input": "cafe\u0301"}, "caf\u00e9"),
         ({"input": "a\n\udc80"}, "a??"),
         ({"input": "a" + "é" * 100}, "a" + "é" * 63),
@@ -124,7 +125,6 @@ def test_limits(name, inside, outside):
         (send, {"group": "pi.local:5"}, "not a multicast address"),
         (send, {"to": "239.1.1.1:5"}, "not a unicast address"),
         (send, {"to": "0.0.0.0:5"}, "names no host"),
-        (send, {"to": "[::1]:5"}, "is IPv4 and .* is IPv6"),
         (send, {"input": UDP, "deadline": "none"}, "udp:// input cannot wait"),
         (send, {"input": f"udp://{GROUP}"}, "its own input"),
         (send, {"input": UDP, "symbols": 2}, "only for code windowed or selective"),

@@ -21,5 +21,5 @@ def run(arguments: argparse.Namespace) -> int:
     for name, stream in daemon.streams.items():
         for doubt in stream.doubts:
             print(f"harqd check: warning: stream {quoted(name)}: {doubt}", file=sys.stderr)
-    print(dump_file(daemon), end="")
+    sys.stdout.buffer.write(dump_file(daemon).encode())  # a settings file, whatever the locale
     return 0
