@@ -7,26 +7,16 @@ the reports that `advance` leaves in `outbox`.
 import math
 from random import Random
 
-from harqd.native.aead import OVERHEAD, Aead
-from harqd.native.core import (
-    MICROSECOND,
-    OWN_PORT,
-    ControlDatagram,
-    Drop,
-    Peer,
-    to_alarm,
-    to_micros,
-)
+from harqd.native.aead import Aead
+from harqd.native.core import MICROSECOND, ControlDatagram, Drop, Peer, to_alarm, to_micros
 from harqd.native.rx import Rx, RxStream
 from harqd.protocol.events import EventQueue
-from harqd.protocol.receiver import caller
 from harqd.protocol.receiver.admission import Admission
-from harqd.protocol.receiver.caller import Caller, RefusalLog
 from harqd.protocol.receiver.candidates import MAX_CANDIDATES, TAKEOVER_SILENCE, SenderCandidates
-from harqd.protocol.receiver.paths import Retry, measured_paths, path_flags, unmeasured_paths
+from harqd.protocol.receiver.paths import Retry
 from harqd.protocol.receiver.remote_sender import Beacon, RemoteSender
 from harqd.protocol.receiver.reporter import Reporter
-from harqd.protocol.scope import is_meant_for
+from harqd.protocol.receiver.uplink import Uplink
 from harqd.protocol.states import RECEIVER, Phase, ReceiverTrigger
 from harqd.settings.streams import RecvSettings
 from harqd.wire.frames import (
@@ -39,7 +29,7 @@ from harqd.wire.frames import (
     Malformed,
     wrapped,
 )
-from harqd.wire.paths import RETRY_KIND, pack_call, pack_echo
+from harqd.wire.paths import RETRY_KIND, pack_echo
 
 __all__ = ["Phase", "Receiver"]
 
@@ -68,20 +58,15 @@ class Receiver:
         self._random = Random(seed)
         self.rx = Rx(settings, self._random.getrandbits(64), aead)
         self.events = EventQueue()
-        self.outbox: list[tuple[bytes, Peer]] = []
+        self._uplink = Uplink(self.rx, settings, aead, self.events)
+        self.outbox = self._uplink.outbox
         self.phase = Phase.LISTENING
         self.failure: str | None = None
         """Why a transfer is incomplete."""
-        self.sender: RemoteSender | None = None
         self.outputs_pending = False
         """Set by the driver while an output holds delivery up."""
         self.admission = Admission(settings.label, self.events)
 
-        self._settings = settings
-        self._aead = aead
-        self._path_flags = path_flags(settings)
-        self._caller: Caller | None = None
-        self._refusals = RefusalLog(self.events)
         self._reports = not settings.no_feedback
         self._multiply_time = multiply_time
         self._candidates = SenderCandidates(
@@ -102,6 +87,10 @@ class Receiver:
         self.advance(now)
 
     @property
+    def sender(self) -> RemoteSender | None:
+        return self._uplink.followed
+
+    @property
     def live(self) -> bool:
         return self._live
 
@@ -117,8 +106,8 @@ class Receiver:
         return self.rx.state.ended and not stopped
 
     def call(self, server: Peer, now: float) -> None:
-        """Calls this address whenever no stream comes. A group is given the time to be heard."""
-        self._caller = Caller(server, now + (caller.SILENCE if self._settings.group else 0.0))
+        """Calls this address whenever no stream comes."""
+        self._uplink.call(server, now)
         self.advance(now)
 
     def confirm(self, now: float) -> None:
@@ -137,7 +126,7 @@ class Receiver:
         """Says goodbye, so that the sender need not wait for silence."""
         if self.sender and self._reporter and not self._reporter.flags & DONE:
             self._reporter.flags |= LEAVING
-            self._send(self.sender, self._reporter.status(now), now, copies=3)
+            self._uplink.send(self.sender, self._reporter.status(now), now, copies=3)
         if not self.live and self.phase in (Phase.RECEIVING, Phase.DELIVERED):
             self.failure = self.failure or "it was interrupted"
         self._fire(ReceiverTrigger.LEFT)
@@ -162,16 +151,16 @@ class Receiver:
         if successor and self._admits(successor.beacon):
             self._follow(successor, now)
             self._read_controls(now)
-        alarm = min(self._candidates.alarm, now + TICK)
-        if self.sender and not self.live:
-            self._watch_transfer(self.sender, now)
-        if self.sender and self._reporter and self.phase is not Phase.FINISHED:
+        sender, alarm = self.sender, min(self._candidates.alarm, now + TICK)
+        if sender and not self.live:
+            self._watch_transfer(sender, now)
+        if sender and self._reporter and self.phase is not Phase.FINISHED:
             frames, copies, has_status = self._reporter.take_due(now)
             if frames and self._silence(now) < TRANSFER_SILENCE:
-                self._send(self.sender, frames, now, copies, has_status=has_status)
+                self._uplink.send(sender, frames, now, copies, has_status=has_status)
             alarm = min(alarm, self._reporter.alarm)
-        if self._caller and self.phase in (Phase.LISTENING, Phase.RECEIVING):
-            alarm = min(alarm, self._call_if_unserved(self._caller, now))
+        if self.phase in (Phase.LISTENING, Phase.RECEIVING):
+            alarm = min(alarm, self._uplink.call_if_unserved(now))
         rx.policy.asks &= self.phase is Phase.RECEIVING
         rx.acknowledge()
         rx.policy.alarm = to_alarm(alarm)
@@ -179,13 +168,6 @@ class Receiver:
     def _silence(self, now: float) -> float:
         """What was sent while this host stood still may have overflowed its socket."""
         return now - max(self.rx.state.heard_at * MICROSECOND, self._awake_since)
-
-    def _call_if_unserved(self, caller: Caller, now: float) -> float:
-        """Returns when to look again."""
-        known = self.sender and self.sender.proof
-        if caller.take_due(self.rx.state.heard_at * MICROSECOND if known else -math.inf, now):
-            self._post(pack_call(), caller.server._replace(via=OWN_PORT))
-        return caller.alarm
 
     def _read_controls(self, now: float) -> None:
         while self.rx.state.controls:
@@ -202,39 +184,24 @@ class Receiver:
         if self.sender and beacon.session == self.sender.beacon.session:
             self.sender.hear(beacon)
             self._obey(self.sender)
-        elif self._is_for_us(beacon) and self._admits(beacon):
+        elif self._uplink.is_for_us(beacon) and self._admits(beacon):
             self._candidates.hear(beacon, now)
         else:
             self.rx.state.dropped[Drop.OTHER_SENDER] += 1
-
-    def _is_for_us(self, beacon: Beacon) -> bool:
-        answers_call = bool(self._caller and self._caller.is_answered_by(beacon.control))
-        if not answers_call and self._settings.from_ and not self._settings.group:
-            return False
-        if not answers_call and beacon.control.data[0] == RETRY_KIND:
-            return False
-        scope = beacon.scope if self._aead else None
-        return not scope or is_meant_for(scope, self._settings, answers_call=answers_call)
 
     def _hear_retry(self, retry: Retry, control: ControlDatagram, now: float) -> None:
         if retry.has_beacon:
             self._hear_beacon(Beacon.parse(control), now)
         followed = self.sender and retry.session == self.sender.beacon.session
         remote = self.sender if followed else self._candidates.get(retry.session)
-        if not remote or not self._path_flags:
-            return
-        if retry.has_beacon and self._caller and self._caller.is_answered_by(control):
-            remote.server = self._caller.server
-        if retry.refusal:
-            self._refusals.add(retry.refusal, control)
-        if retry.token is None:
+        if not remote or (token := self._uplink.hear_retry(remote, retry, control)) is None:
             return
         if not followed:
-            remote.token, remote.token_is_new = retry.token, True
+            remote.token, remote.token_is_new = token, True
         elif self._reporter and self.phase is not Phase.FINISHED:
             remote.hears_own_port = True
-            frames = self._reporter.status(now) + pack_echo(retry.token)
-            self._send(remote, frames, now, has_status=True)
+            frames = self._reporter.status(now) + pack_echo(token)
+            self._uplink.send(remote, frames, now, has_status=True)
 
     def _admits(self, beacon: Beacon) -> bool:
         return self.admission.admits(beacon, after_live_data=self.has_delivered_live_data)
@@ -251,7 +218,7 @@ class Receiver:
         return state.heard_at * MICROSECOND + TAKEOVER_SILENCE
 
     def _challenge(self, candidate: RemoteSender, now: float) -> None:
-        self._send(candidate, candidate.hello(now, self._random), now)
+        self._uplink.send(candidate, candidate.hello(now, self._random), now)
 
     def _follow(self, remote: RemoteSender, now: float) -> None:
         rx, beacon = self.rx, remote.beacon
@@ -278,7 +245,7 @@ class Receiver:
             self._resume_at[leaving[0]] = leaving[1]
             if len(self._resume_at) > 8 * MAX_CANDIDATES:
                 del self._resume_at[next(iter(self._resume_at))]
-        self.sender = remote
+        self._uplink.followed = remote
         self._fire(ReceiverTrigger.SENDER_CHOSEN)
         self._had_live_data = self.has_delivered_live_data
         self._live, self._delivered_before = bool(stream.deadline_micros), rx.state.delivered
@@ -340,33 +307,3 @@ class Receiver:
         if not self._stuck or self._stuck[0] != state.release:
             self._stuck = (state.release, now)
         return now - self._stuck[1] > _STRAGGLING
-
-    def _send(
-        self,
-        remote: RemoteSender,
-        frames: bytes,
-        now: float,
-        copies: int = 1,
-        *,
-        has_status: bool = False,
-    ) -> None:
-        followed, own_port = remote is self.sender, self._path_flags and remote.next_by_own_port
-        if followed:
-            state = self.rx.state
-            heard, clock = state.peer_bytes, to_micros(now) - state.link.offset
-        else:
-            heard, clock = remote.bytes_heard, remote.clock_by_beacon(now)
-        peer = remote.server or (self.rx.peer if followed else remote.beacon.control.peer)
-        if own_port and not followed:
-            frames += unmeasured_paths(self._path_flags, now - remote.group_heard_at)
-        elif own_port and (has_status or not remote.hears_own_port):
-            frames += measured_paths(self.rx, self._path_flags, now)
-        for _ in range(copies):
-            report = remote.compose(frames, clock)
-            if remote.may_send(peer, len(report) + (OVERHEAD if self._aead else 0), heard):
-                self._post(report, peer._replace(via=OWN_PORT) if own_port else peer)
-            else:
-                remote.number -= 1
-
-    def _post(self, datagram: bytes, peer: Peer) -> None:
-        self.outbox.append((self._aead.seal(datagram) if self._aead else datagram, peer))

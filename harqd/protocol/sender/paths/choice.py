@@ -17,8 +17,8 @@ SLOW_FRAME = 300e-6
 """Multicast that is quicker is no dearer than one Wi-Fi unicast frame with its acknowledgement."""
 _LEAST_FRAME = 100e-6
 """Shorter gaps are aggregation or the hosts' own batching, so they are not told apart."""
-_WORTH_SAVING = 0.05
-"""Of the air. Less is not worth the copies."""
+_WORTH_SAVING, _REPAIRS_WORTH_SAVING = 0.05, 0.015
+"""Of the air, for sources and for repairs. Less is not worth a path for each receiver."""
 _ALONE_BELOW, _ALONE_UNTIL = 0.8, 1.0
 _REPAIRS_BELOW, _REPAIRS_UNTIL = 0.9, 1.2
 """The cost of unicast over that of multicast at which it is taken up, and left again."""
@@ -129,8 +129,10 @@ def _review_need(receiver: ReceiverPaths, air: AirTimes, situation: Situation, n
             and group.loss < _REPAIRABLE_LOSS
             and _group_delay(receiver) < _REPAIRABLE_DELAY * deadline
         )
-        if reason:
-            need = Use.REPAIRS if repairs_may_do else Use.EVERYTHING
+        if reason and repairs_may_do:
+            need = Use.REPAIRS
+        elif reason and not _is_sound(receiver, deadline):
+            need = Use.EVERYTHING
     _set_need(receiver, need, reason, now)
     if not receiver.need:
         return
@@ -218,12 +220,12 @@ class PathChooser:
             return False
         if air.typical_unicast > _FASTER * air.group:
             return False
-        if not in_use and air.group * situation.rate < _WORTH_SAVING:
-            return False
         on_group = [receiver for receiver in receivers if receiver.need is not Use.EVERYTHING]
         shared = air.group * _shared_repair([receiver.group.loss for receiver in on_group])
+        if shared * situation.rate < _REPAIRS_WORTH_SAVING / (3 if in_use else 1):
+            return False
         apart = sum(r.group.loss * max(air.unicast(r), _LEAST_FRAME) for r in on_group)
-        return apart <= shared * _REPAIRS_UNTIL if in_use else apart < shared * _REPAIRS_BELOW
+        return apart < shared * (_REPAIRS_UNTIL if in_use else _REPAIRS_BELOW)
 
     def _grant(
         self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation

@@ -48,8 +48,6 @@ class PathManager:
         self.receivers: dict[int, ReceiverPaths] = {}
         """The members that can take unicast."""
         self.table = PathTable(tx, events)
-        self.group_idle = False
-        """Whether the group gets nothing but beacons and probes."""
         self.air = AirTimes(())
         self.switches = 0
         self._tx = tx
@@ -61,9 +59,15 @@ class PathManager:
         self._due_at = now
         self._ran_at = self._reviewed_at = self._trusted_from = now
         self._members = 0
+        self._shared = Use.NOTHING
         self._strays_until = -math.inf
         self._rate_span = self._rate = self._group_bytes = self._payload = 0.0
         self._counted = self._sampled = (0, 0)
+
+    @property
+    def group_idle(self) -> bool:
+        """Whether the group gets nothing but beacons and probes."""
+        return self._shared is Use.EVERYTHING
 
     @property
     def alarm(self) -> float:
@@ -225,22 +229,23 @@ class PathManager:
     def _carry_out(
         self, present: Sequence[ReceiverPaths], in_group: Sequence[ReceiverPaths], now: float
     ) -> None:
-        # Copies that are to replace the group wait until all can begin, or both would fill the air.
-        alone = self._chooser.shared is Use.EVERYTHING
-        idle = alone and (self.group_idle or all(r.path for r in in_group if r.wanted))
+        # A step for all waits until all can take it, or copies and group would both fill the air.
+        shared, was_idle = self._chooser.shared, self.group_idle
+        if shared < self._shared or all(r.path for r in in_group if r.wanted):
+            self._shared = shared
         for receiver in present:
             needs_path = receiver.wanted or now < receiver.probing_until
             if not receiver.path:
                 if needs_path and not receiver.shuns_unicast(now):
                     self.table.challenge(receiver, now)
                 continue
-            waits = alone and not idle and not receiver.lacks_multicast
+            waits = shared > self._shared and not receiver.lacks_multicast
             use = receiver.use if waits else receiver.wanted
             if use or needs_path or receiver.use:
                 self.table.set_use(receiver, use)
             else:
                 self.table.close(receiver)
-        was_idle, self.group_idle = self.group_idle, idle
+        idle = self.group_idle
         self._tx.carry_sources(GROUP_PATH, carries=not idle and now >= self._prober.hush_until)
         self._log_switches(in_group, now, group_changed=idle != was_idle)
 

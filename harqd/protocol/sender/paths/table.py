@@ -15,7 +15,7 @@ from harqd.wire.paths import FULL, Refusal, Use, pack_token
 
 _PATIENCE = 4.5
 """With an address that has stopped reporting, which it does twice a second."""
-_PATIENCE_WITH_MULTICAST = 2.2
+_PATIENCE_WITH_MULTICAST = 1.9
 """Less for a receiver that has the group to go back to."""
 _ECHO_PATIENCE = 2.0
 _REFUSAL_LOG_GAP = 10.0
