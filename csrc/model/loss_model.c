@@ -1,184 +1,117 @@
-#include "model/loss_model.h"
+#include <math.h>
 
-#include <string.h>
+#include "core/util.h"
+#include "model/gilbert.h"
 
-#include "fec/encoder.h"
-#include "fec/kernels/gf.h"
+// How much less likely than `negligible` a need must be, to be left out of the walk.
+static const double TRIM = 1e-4;
 
-static const double NEGLIGIBLE = 1e-22;
+// The chance of some outcome, by the need; entry 0 is for no need, and stays 0.
+typedef struct {
+    hq_split by_need[HQ_MODEL_NEEDS + 1];
+} prospects;
 
-static double chance_of_loss(const hq_gilbert_channel *channel, uint32_t index, bool after_loss) {
-    if (!index) return channel->first_loss;
-    double memory = index < channel->sources    ? channel->source_memory
-                    : index == channel->sources ? channel->turn_memory
-                                                : channel->parity_memory;
-    return (1 - memory) * channel->loss + (after_loss ? memory : 0);
+// Works backwards: turns the prospects after a round into those before it.
+static void precede(prospects *p, const hq_gilbert_channel *channel, const hq_repair *repair,
+                    const hq_round *round) {
+    prospects answered = *p;
+    hq_split *after = answered.by_need;
+    for (uint32_t packets = 1, asked = 1; asked <= HQ_MODEL_NEEDS; packets++) {
+        hq_split one_less = {0, 0};
+        double useless = 1;
+        for (size_t need = 1; need <= HQ_MODEL_NEEDS; need++) {
+            hq_split same = after[need];
+            if (packets > 1) same = hq_gilbert_expect(channel, same, round->memory);
+            useless *= repair->sparsity;
+            double helps = (1 - useless) * (1 - channel->depth);
+            after[need] = (hq_split){useless * same.clear + (1 - useless) * one_less.clear,
+                                     (1 - helps) * same.faded + helps * one_less.faded};
+            one_less = same;
+        }
+        for (; asked <= HQ_MODEL_NEEDS && round->sizes[asked - 1] <= packets; asked++) {
+            hq_split *unheard = &p->by_need[asked];
+            unheard->clear += round->heard * (after[asked].clear - unheard->clear);
+            unheard->faded += round->heard * (after[asked].faded - unheard->faded);
+            *unheard = hq_gilbert_expect(channel, *unheard, repair->memory);
+        }
+    }
 }
 
-// By whether the last packet arrived or was lost.
+// By the need: its chance, and that times the sources lost.
 typedef struct {
-    double arrived, lost;
-} split;
-
-// By the number of packets lost so far: its chance, and that times the sources among them.
-typedef struct {
-    uint32_t sent;
     size_t count;
-    split chances[HQ_MODEL_COUNTS], sources[HQ_MODEL_COUNTS];
+    hq_split chances[HQ_MAX_SPAN + 2], sources[HQ_MAX_SPAN + 2];
 } walk;
 
-static void start_walk(walk *w) {
-    w->sent = 0;
-    w->count = 1;
-    w->chances[0] = (split){1, 0};
-    w->sources[0] = (split){0, 0};
+static void let_time_pass(walk *w, const hq_gilbert_channel *channel, double memory) {
+    for (size_t need = 0; need < w->count; need++) {
+        w->chances[need] = hq_gilbert_pass(channel, w->chances[need], memory);
+        w->sources[need] = hq_gilbert_pass(channel, w->sources[need], memory);
+    }
+    w->chances[w->count] = w->sources[w->count] = (hq_split){0, 0};
 }
 
-static void walk_to(walk *w, const hq_gilbert_channel *channel, uint32_t sent) {
-    split *chances = w->chances, *sources = w->sources;
-    for (; w->sent < sent && w->count < HQ_MODEL_COUNTS; w->sent++) {
-        double a = chance_of_loss(channel, w->sent, false),
-               b = chance_of_loss(channel, w->sent, true);
-        double is_source = w->sent < channel->sources;
-        chances[w->count] = sources[w->count] = (split){0, 0};
-        for (size_t e = w->count; e--;) {
-            split p = chances[e], s = sources[e];
-            chances[e + 1].lost = p.arrived * a + p.lost * b;
-            sources[e + 1].lost = s.arrived * a + s.lost * b + is_source * chances[e + 1].lost;
-            chances[e] = (split){p.arrived * (1 - a) + p.lost * (1 - b), 0};
-            sources[e] = (split){s.arrived * (1 - a) + s.lost * (1 - b), 0};
-        }
-        w->count += chances[w->count].lost > NEGLIGIBLE;
+static void send_source(walk *w, double depth, double unlikely) {
+    for (size_t need = w->count; need--;) {
+        w->chances[need + 1].faded += depth * w->chances[need].faded;
+        w->sources[need + 1].faded += depth * (w->sources[need].faded + w->chances[need].faded);
+        w->chances[need].faded *= 1 - depth;
+        w->sources[need].faded *= 1 - depth;
+    }
+    w->count += w->chances[w->count].faded > unlikely;
+}
+
+static void send_parity(hq_split *by_need, size_t count, double depth, double sparsity) {
+    double useless = 1;
+    for (size_t need = 1; need < count; need++) {
+        useless *= sparsity;
+        hq_split helped = {by_need[need].clear * (1 - useless),
+                           by_need[need].faded * (1 - useless) * (1 - depth)};
+        by_need[need - 1].clear += helped.clear;
+        by_need[need - 1].faded += helped.faded;
+        by_need[need].clear *= useless;
+        by_need[need].faded *= depth + (1 - depth) * useless;
     }
 }
 
-static double total(split s) { return s.arrived + s.lost; }
+static double dot(hq_split a, hq_split b) { return a.clear * b.clear + a.faded * b.faded; }
 
-size_t hq_model_losses(const hq_gilbert_channel *channel, double *chance, double *lost_sources) {
-    walk w;
-    start_walk(&w);
-    walk_to(&w, channel, channel->sources + channel->parity);
-    for (size_t e = 0; e < w.count; e++) {
-        chance[e] = total(w.chances[e]);
-        lost_sources[e] = total(w.sources[e]);
+static hq_outlook look(const walk *w, const prospects *failing, const prospects *last_round,
+                       double receivers) {
+    hq_outlook outlook = {0};
+    for (size_t need = w->count - 1; need; need--) {
+        size_t like = (size_t)hq_min((int64_t)need, HQ_MODEL_NEEDS);
+        outlook.lost_sources += dot(w->sources[need], failing->by_need[like]);
+        outlook.last_round += dot(w->chances[need], last_round->by_need[like]);
+        outlook.needy += w->chances[need].clear + w->chances[need].faded;
+        double anyone = receivers * outlook.needy;
+        outlook.group_need +=
+            anyone < 0.01 ? anyone : 1 - pow(fmax(1 - outlook.needy, 0), receivers);
     }
-    return w.count;
+    return outlook;
 }
 
-// Larger rounds that others cause are grouped into steps of about this chance, each rounded down.
-static const double HELP_STEP = 0.03;
-
-static size_t next_step(const hq_round *round, size_t asked) {
-    size_t next = asked + 1;
-    while (next < round->count && round->others[next + 1] - round->others[asked + 1] < HELP_STEP)
-        next++;
-    return next;
-}
-
-void hq_model_round(const hq_gilbert_channel *channel, const hq_round *round, double *chance,
-                    double *lost_sources) {
-    double was[HQ_MODEL_COUNTS], lost[HQ_MODEL_COUNTS];
-    for (size_t i = 0; i < round->count; i++) {
-        was[i] = chance[i];
-        lost[i] = lost_sources[i];
-        double ignored = (1 - round->heard) * round->others[i];
-        chance[i] *= ignored;
-        lost_sources[i] *= ignored;
+size_t hq_model_block(const hq_gilbert_channel *channel, const double *sparsity,
+                      const hq_repair *repair, double negligible, hq_outlook *outlooks) {
+    prospects failing = {0};
+    for (size_t need = 1; need <= HQ_MODEL_NEEDS; need++) failing.by_need[need] = (hq_split){1, 1};
+    prospects last_round = failing;
+    if (repair->rounds) precede(&failing, channel, repair, &repair->last);
+    for (uint32_t round = 1; round < repair->rounds; round++) {
+        precede(&failing, channel, repair, &repair->early);
+        precede(&last_round, channel, repair, &repair->early);
     }
-    walk w;
-    start_walk(&w);
-    for (size_t asked = 0, step = 0; asked < round->count; asked++) {
-        walk_to(&w, channel, round->sizes[asked]);
-        size_t lowest = asked;
-        if (asked == step) lowest = 0, step = next_step(round, asked);
-        for (size_t need = lowest; need <= asked; need++) {
-            double below = round->others[asked] * (need == asked ? 1 - round->heard : 1);
-            double weight = round->others[step] - below;
-            size_t tolerated = round->sizes[asked] - need - 1;
-            for (size_t e = tolerated + 1; e < w.count; e++) {
-                chance[e - tolerated - 1] += was[need] * weight * total(w.chances[e]);
-                lost_sources[e - tolerated - 1] += lost[need] * weight * total(w.chances[e]);
-            }
-        }
+
+    walk w = {.count = 1, .chances = {{.clear = 1}}};
+    for (uint32_t source = 0; source < channel->sources; source++) {
+        let_time_pass(&w, channel, hq_gilbert_memory(channel, source));
+        send_source(&w, channel->depth, negligible * TRIM);
     }
-}
-
-// The rows that arrived, cut down to the lost sources and kept in reduced echelon form.
-typedef struct {
-    size_t unknowns, width, rank;
-    uint8_t holes[HQ_ROW_WIDTH], pivots[HQ_ROW_WIDTH];
-    uint8_t rows[HQ_ROW_WIDTH][HQ_ROW_WIDTH];
-} echelon;
-
-static bool add_row(echelon *known, const uint8_t *coefficients) {
-    uint8_t *row = known->rows[known->rank];
-    memset(row, 0, known->width);
-    for (size_t i = 0; i < known->unknowns; i++) row[i] = coefficients[known->holes[i]];
-    for (size_t r = 0; r < known->rank; r++)
-        if (row[known->pivots[r]])
-            hq_gf_add_scaled(row, known->rows[r], row[known->pivots[r]], known->width);
-    size_t pivot = 0;
-    while (pivot < known->unknowns && !row[pivot]) pivot++;
-    if (pivot == known->unknowns) return false;
-    if (row[pivot] != 1) hq_gf_scale(row, hq_gf_inverse(row[pivot]), known->width);
-    for (size_t r = 0; r < known->rank; r++)
-        if (known->rows[r][pivot])
-            hq_gf_add_scaled(known->rows[r], row, known->rows[r][pivot], known->width);
-    known->pivots[known->rank++] = (uint8_t)pivot;
-    return true;
-}
-
-static size_t count_undetermined(const echelon *known) {
-    size_t undetermined = known->unknowns;
-    for (size_t r = 0; r < known->rank; r++) {
-        size_t terms = 0;
-        for (size_t i = known->unknowns; i-- && terms < 2;) terms += known->rows[r][i] != 0;
-        undetermined -= terms == 1;
-    }
-    return undetermined;
-}
-
-// Tallies only what still needs something; the caller knows the total weight.
-static void tally_pattern(const hq_gilbert_channel *channel, const uint8_t *rows, const bool *lost,
-                          double weight, echelon *known, hq_tally *tallies) {
-    known->unknowns = known->rank = 0;
-    for (uint32_t i = 0; i < channel->sources; i++)
-        if (lost[i]) known->holes[known->unknowns++] = (uint8_t)i;
-    known->width = (known->unknowns + 31) & ~(size_t)31;
-    size_t undetermined = known->unknowns;
-    for (uint32_t sent = 0; known->rank < known->unknowns; sent++) {
-        hq_tally *tally = &tallies[sent];
-        size_t need = (size_t)hq_min((int64_t)(known->unknowns - known->rank), HQ_MODEL_NEEDS - 1);
-        tally->chance[need] += weight;
-        tally->lost_sources[need] += weight * (double)undetermined;
-        tally->failures++;
-        if (sent == channel->parity) break;
-        if (lost[channel->sources + sent]) continue;
-        tally->offered += weight;
-        if (!add_row(known, rows + sent * HQ_ROW_WIDTH)) continue;
-        tally->useful += weight;
-        undetermined = count_undetermined(known);
-    }
-}
-
-void hq_model_code(const hq_gilbert_channel *channel, const uint8_t *rows, uint32_t trials,
-                   uint64_t seed, hq_tally *tallies) {
-    uint32_t packets = channel->sources + channel->parity;
-    uint32_t patterns = trials ? trials : 1u << packets;
-    double chances[HQ_MODEL_COUNTS][2];
-    bool lost[HQ_MODEL_COUNTS];
-    echelon known;
-    for (uint32_t i = 0; i < packets; i++) {
-        chances[i][0] = chance_of_loss(channel, i, false);
-        chances[i][1] = chance_of_loss(channel, i, true);
-    }
-    for (uint32_t pattern = 0; pattern < patterns; pattern++) {
-        double weight = 1;
-        for (uint32_t i = 0; i < packets; i++) {
-            double loss = chances[i][i && lost[i - 1]];
-            lost[i] = trials ? hq_uniform(&seed) < loss : pattern >> i & 1;
-            if (!trials) weight *= lost[i] ? loss : 1 - loss;
-        }
-        tally_pattern(channel, rows, lost, weight, &known, tallies);
+    for (uint32_t sent = 0;; sent++) {
+        outlooks[sent] = look(&w, &failing, &last_round, repair->receivers);
+        if (sent == channel->parity || outlooks[sent].needy < negligible) return sent + 1;
+        let_time_pass(&w, channel, channel->parity_memory);
+        send_parity(w.chances, w.count, channel->depth, sparsity ? sparsity[sent] : 0);
+        send_parity(w.sources, w.count, channel->depth, sparsity ? sparsity[sent] : 0);
     }
 }

@@ -1,49 +1,61 @@
-// The inner loops of the loss model: what becomes of a block's packets on a two-state channel.
+// The inner loops of the loss model: what becomes of a block on a Gilbert channel.
+//
+// A receiver's *need* is the number of equations that it still lacks. The *memory* between two
+// times is the chance that the channel has simply kept its state; otherwise that is drawn afresh.
 #ifndef HQ_LOSS_MODEL_H
 #define HQ_LOSS_MODEL_H
 
 #include "core/types.h"
 
-// `sources` packets and then parity. Each is lost with chance `loss`, except that with the given
-// chance it simply shares the fate of the packet before it.
+enum {
+    HQ_MODEL_PACKETS = 1024, // the most in a block, parity included
+    HQ_MODEL_NEEDS = 8,      // answers grow with the need, so a larger one fares like this one
+};
+
+// It loses nothing while clear, and `depth` of the packets during a fade.
 typedef struct {
-    double loss;
-    double first_loss;                                // for the very first packet
-    double source_memory, turn_memory, parity_memory; // the turn is from last source to parity
+    double loss, depth;
+    double source_memory, parity_memory;
     uint32_t sources, parity;
 } hq_gilbert_channel;
 
-enum { HQ_MODEL_COUNTS = 1024, HQ_MODEL_NEEDS = 96 };
-
-// For each number e of lost packets, its chance, and that chance times the sources then lost.
-// Returns how many entries it filled; the rest are negligible. The chain is under HQ_MODEL_COUNTS.
-size_t hq_model_losses(const hq_gilbert_channel *channel, double *chance, double *lost_sources);
-
-// A repair round, for a receiver whose need is i + 1 with chance[i]. `sizes[i]` packets are sent if
-// that is the largest need that the sender hears of; `others[i]` is the chance that it hears of no
-// need above i from anyone else, and `heard` that it hears this receiver. The packets fare as the
-// chain's parity does. Both distributions are replaced by what is left.
+// One kind of repair round.
 typedef struct {
-    size_t count;
-    const uint32_t *sizes; // rising
-    const double *others;  // one entry more
-    double heard;
+    double heard;                   // the chance that the NACK arrives
+    double memory;                  // between the packets of the answer
+    uint32_t sizes[HQ_MODEL_NEEDS]; // of the answer to a need of i + 1; rising
 } hq_round;
 
-void hq_model_round(const hq_gilbert_channel *channel, const hq_round *round, double *chance,
-                    double *lost_sources);
-
-// Summed over loss patterns, once a given number of a code's rows have been sent.
 typedef struct {
-    double chance[HQ_MODEL_NEEDS];       // by how many equations are still needed
-    double lost_sources[HQ_MODEL_NEEDS]; // undetermined, likewise
-    double offered, useful; // how often the next row reached a needy receiver, and helped it
-    double failures;        // patterns that still need something, unweighted
-} hq_tally;
+    uint32_t rounds;
+    hq_round early, last;
+    double memory;   // from one round to the next
+    double sparsity; // of the rows in an answer
+    double receivers;
+} hq_repair;
 
-// `rows` has `chain->parity` rows of 256 coefficients, and `tallies` one entry more. Adds `trials`
-// random patterns with weight 1, or with `trials` 0 every pattern with its chance as its weight.
-void hq_model_code(const hq_gilbert_channel *channel, const uint8_t *rows, uint32_t trials,
-                   uint64_t seed, hq_tally *tallies);
+// For one receiver, and one amount of parity in advance.
+typedef struct {
+    double lost_sources; // expected, after the last round
+    double needy;        // the chance that it has to ask
+    double last_round;   // the chance that it still asks in the last round
+    double group_need;   // the largest of all receivers' first needs, expected
+} hq_outlook;
+
+// Fills an outlook for no parity and for each of the channel's, and returns how many. It stops
+// early once `needy` is `negligible`. A row whose share of zeros is its `sparsity` tells a receiver
+// nothing new with that chance, to the power of the need; NULL stands for an MDS code.
+size_t hq_model_block(const hq_gilbert_channel *channel, const double *sparsity,
+                      const hq_repair *repair, double negligible, hq_outlook *outlooks);
+
+typedef struct {
+    double lost_sources; // expected
+    uint32_t failures;   // patterns that lost any
+} hq_trials;
+
+// `rows` has 256 coefficients for each of the channel's parity. Tries that many random loss
+// patterns, or with `trials` 0 every pattern.
+hq_trials hq_model_code(const hq_gilbert_channel *channel, const uint8_t *rows, uint32_t trials,
+                        uint64_t seed);
 
 #endif

@@ -84,6 +84,7 @@ hq_arrival hq_meter_count(hq_meter *meter, int path, uint16_t number, hq_time ar
     hq_path_meter *numbers = &meter->paths[path];
     int ahead = (int16_t)(number - numbers->newest);
     bool after_silence = arrived - state->paths[path].heard_at > meter->outage;
+    meter->gap = ahead == 1 && path == meter->path ? arrived - meter->arrived : -1;
     meter->path = path;
     state->paths[path].received++;
     meter->arrived = state->paths[path].heard_at = arrived;
@@ -106,6 +107,19 @@ hq_arrival hq_meter_count(hq_meter *meter, int path, uint16_t number, hq_time ar
         *missed_at(meter, (uint16_t)(number - back)) = (uint32_t)arrived | 1;
     tally(meter, (uint32_t)ahead, (uint32_t)ahead - 1, ahead > 2 ? (uint32_t)ahead - 2 : 0);
     return HQ_NEWEST;
+}
+
+void hq_meter_burst(hq_meter *meter, uint32_t place, uint32_t near, size_t bytes) {
+    uint16_t number = meter->paths[meter->path].newest;
+    uint32_t apart = place - meter->place;
+    // Where datagrams overtake each other, their gaps are jitter.
+    if (meter->gap >= 0 && apart <= near && (uint16_t)(number - meter->placed) == 1 &&
+        !meter->link->reordering) {
+        meter->link->burst_time += meter->gap - apart;
+        meter->link->burst_bytes += (uint32_t)bytes;
+    }
+    meter->place = place;
+    meter->placed = number;
 }
 
 // The offset is a running minimum that creeps up, so that it follows drift in either direction.

@@ -31,6 +31,9 @@ typedef struct {
     bool timing;
     int path; // of the datagram that was last counted
     hq_time arrived, crept, far_since, window_began;
+    hq_time gap;     // from the datagram before it; negative unless that is its predecessor too
+    uint32_t place;  // in a burst, of the source or parity that came last
+    uint16_t placed; // and its datagram's number
     uint32_t window_datagrams, window_lost;
     hq_path_meter paths[HQ_RX_PATHS];
 } hq_meter;
@@ -43,12 +46,15 @@ void hq_meter_start(hq_meter *meter, hq_rx_state *state, hq_time deadline);
 void hq_meter_excuse_gap(hq_meter *meter);
 hq_arrival hq_meter_count(hq_meter *meter, int path, uint16_t number, hq_time arrived);
 
-// The next three are for frames of the datagram that was last counted.
+// The next four are for frames of the datagram that was last counted.
 
 // Returns how much longer than the quickest trip this one took.
 hq_time hq_meter_time(hq_meter *meter, uint32_t stamp, hq_time arrived);
 // Notes a heartbeat that took `delay` too long. False if the other path has brought a later one.
 bool hq_meter_beat(hq_meter *meter, hq_time delay);
+// Times a burst. A source's place is its stamp, so that one of the same burst is at most `near`
+// further on. A parity packet has a place of its own making, which moves on by one.
+void hq_meter_burst(hq_meter *meter, uint32_t place, uint32_t near, size_t bytes);
 void hq_meter_probe(hq_meter *meter, uint8_t train, uint8_t index);
 
 // When a packet with this stamp would have arrived by the quickest trip.

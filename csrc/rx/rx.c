@@ -8,6 +8,7 @@ enum {
     FRESH_HEARTBEAT = HQ_SECOND / 2,
     CLOCK_DOUBT = 20 * HQ_MILLISECOND, // how far off our idea of the sender's clock may be
     SOLVER_RESERVE = 512, // buffers that sources may not take, so that holes can always be filled
+    SAME_BURST = 100,     // microseconds between the stamps of sources that were offered at once
     NAP_PACKETS = 24,     // fewer than the smallest socket buffer holds
 };
 
@@ -87,6 +88,7 @@ static hq_verdict take_source(hq_rx *rx, hq_frame frame, hq_time now) {
     bool is_newest = hq_ahead(sequence, rx->store.top) >= 0;
     if (!(frame.type & HQ_SOURCE_DELAYED))
         hq_meter_time(&rx->meter, hq_get32(frame.body + HQ_SOURCE_BYTES), now);
+    hq_meter_burst(&rx->meter, hq_get32(frame.body + HQ_SOURCE_BYTES), SAME_BURST, frame.length);
     // After a break longer than the whole window, nothing before this block can be of use.
     if (is_newest && sequence - rx->store.base >= HQ_STORE_MAX_SLOTS && hq_rx_is_live(rx) &&
         now - rx->top_at > rx->stream.deadline) {
@@ -141,6 +143,8 @@ static hq_verdict take_parity(hq_rx *rx, hq_frame frame, hq_time now) {
     if (frame.length < HQ_PARITY_BYTES) return HQ_DROP_MALFORMED;
     uint32_t first = hq_get32(frame.body), count = frame.body[4];
     hq_time wait = hq_get16(frame.body + 7) * HQ_WAIT_UNIT;
+    hq_meter_burst(&rx->meter, (first << 16) + hq_get16(frame.body + 5), 1, frame.length);
+    if (!wait) rx->meter.place = ~rx->meter.place; // the burst ends here
     hq_verdict verdict = take_row(rx, first, after(frame, HQ_PARITY_BYTES), now);
     if (verdict != HQ_ACCEPTED) return verdict;
     if (!reach(rx, first + count, now) || !hq_store_covers(&rx->store, first)) return HQ_ACCEPTED;

@@ -48,7 +48,9 @@ typedef struct {
     uint32_t recent_datagrams, recent_lost; // in the last quarter to half second
     uint32_t offset;                        // arrival minus stamp, on the quickest trip
     hq_time least_delay, most_delay;        // beyond that trip, since Python last reset them
-    hq_time reordering;                     // the longest that a datagram lately trailed another
+    hq_time burst_time; // that datagrams which were sent back to back came apart; Python resets it
+    uint32_t burst_bytes; // of those datagrams
+    hq_time reordering;   // the longest that a datagram lately trailed another
 } hq_link;
 
 enum { HQ_RX_GROUP, HQ_RX_UNICAST, HQ_RX_PATHS };

@@ -1,4 +1,4 @@
-// The sender's state, shared by tx.c (what comes in), transmit.c (what goes out) and paths.c.
+// The sender's state, shared by tx.c (what comes in), transmit.c (what goes out) and the rest.
 #ifndef HQ_TX_INTERNAL_H
 #define HQ_TX_INTERNAL_H
 
@@ -13,6 +13,7 @@
 
 enum {
     HQ_TX_REPORTS = 256,
+    HQ_TX_ORDERED_BLOCKS = 32,
     HQ_TX_ANNOUNCEMENT = 208,
     HQ_TX_GREETINGS = 256,
     HQ_TX_PARITY_HEAD = HQ_FRAME_BYTES + HQ_PARITY_BYTES + HQ_ROW_BYTES + HQ_MAX_SPAN,
@@ -41,6 +42,9 @@ struct hq_tx {
 
     hq_block open, closed, taken; // a count of 0 means none
     hq_time close_at;
+    hq_order orders[HQ_MAX_SPAN + 1];
+    hq_block ordered[HQ_TX_ORDERED_BLOCKS]; // a ring
+    size_t first_ordered, ordered_count;
 
     hq_parity *queue, *queue_tail; // by due time
     hq_parity *departed;           // their symbols are still in the driver's hands
@@ -48,6 +52,7 @@ struct hq_tx {
     hq_time last_sent, last_to_all, last_beacon, last_group_beacon, beat_at;
     uint32_t beats_left;
     bool beacon_wanted, inline_committed;
+    bool timed; // receivers will time the frames that are being put together
     hq_pacer limit, smoother, calls;
 
     hq_mailbox reports;
@@ -100,6 +105,13 @@ static inline bool hq_tx_path_is_open(const hq_tx *tx, int path) {
     return path >= 0 && path <= (int)tx->config.max_paths && tx->paths[path].open;
 }
 
+// Whether the closed block can do without Python.
+static inline bool hq_tx_has_order(const hq_tx *tx) {
+    return tx->orders[tx->closed.count].stands && tx->ordered_count < HQ_TX_ORDERED_BLOCKS;
+}
+
+// Closes the open block if its time is up, and carries out the standing order for a closed one.
+void hq_tx_follow_order(hq_tx *tx, hq_time now);
 void hq_tx_free_parity(hq_tx *tx, hq_parity **list);
 
 #endif

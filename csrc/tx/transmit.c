@@ -41,8 +41,9 @@ hq_time hq_tx_next_transmit(const hq_tx *tx) {
     due = hq_min(hq_min(due, group_beacon_due(tx)), hq_mtu_due(&tx->mtu));
     if (tx->inline_committed || tx->fan_out.length || tx->message_count || tx->train.left) due = 0;
     hq_time ready = ready_at(tx);
-    if (ready <= tx->last_sent) return due;
-    return hq_max(due, hq_max(ready, tx->last_sent + LIMIT_BATCH));
+    if (ready > tx->last_sent) due = hq_max(due, hq_max(ready, tx->last_sent + LIMIT_BATCH));
+    if (tx->closed.count) return hq_tx_has_order(tx) ? 0 : due;
+    return tx->open.count ? hq_min(due, tx->close_at) : due;
 }
 
 bool hq_tx_shed_stale(hq_tx *tx, hq_time now) {
@@ -78,6 +79,7 @@ static void count_beat(hq_tx *tx, hq_time now) {
 }
 
 static uint8_t *put_heartbeat(hq_tx *tx, uint8_t *at, hq_time now) {
+    tx->timed = true;
     at = hq_put32(hq_put_frame(at, HQ_FRAME_HEARTBEAT, HQ_HEARTBEAT_BYTES), (uint32_t)now);
     at = hq_put32(hq_put32(at, tx->sent.top), tx->sent.base);
     *at++ = (uint8_t)(tx->open.count + tx->closed.count);
@@ -149,7 +151,10 @@ static uint8_t *put_source(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
     hq_put32(symbol + HQ_SYMBOL_STAMP, (uint32_t)offered);
     hq_store_put(&tx->sent, tx->state.next, symbol);
     if (now - offered > (tx->state.waiting ? 0 : UNDELAYED)) flags |= HQ_SOURCE_DELAYED;
+    tx->timed |= !(flags & HQ_SOURCE_DELAYED);
     if (!tx->config.per_packet) flags |= join_block(tx, length, offered, now);
+    tx->state.sources_drained_at = hq_max(tx->state.sources_drained_at, now) +
+                                   (hq_time)(tx->policy.byte_time * (double)length);
     if (tx->policy.smooth_rate) {
         double cost = HQ_SECOND / tx->policy.smooth_rate;
         hq_pacer_spend(&tx->smoother, now, cost, SMOOTH_DEPTH * cost);
@@ -240,12 +245,24 @@ static size_t ip_length(const hq_tx *tx, size_t frames) {
            frames;
 }
 
+// Returns how long after the datagram before it this one will have passed the bottleneck.
+static hq_time pass_modelled_queue(hq_tx *tx, size_t length, hq_time now) {
+    hq_tx_state *state = &tx->state;
+    hq_time before = state->drained_at;
+    hq_time queue = hq_max(before - now, 0) + (hq_time)(tx->policy.byte_time * (double)length);
+    if (tx->timed) state->peak_queue = hq_max(state->peak_queue, queue);
+    tx->timed = false;
+    state->drained_at = hq_max(before, now + hq_min(queue, tx->policy.longest_queue));
+    state->sources_drained_at = hq_min(state->sources_drained_at, state->drained_at);
+    return state->drained_at - before;
+}
+
 static void count_framed(hq_tx *tx, size_t frames, hq_time now) {
+    hq_time gap = pass_modelled_queue(tx, ip_length(tx, frames), now);
     size_t bin = 0;
-    for (hq_time gap = (now - tx->last_sent) / HQ_GAP_UNIT; gap && bin < HQ_GAP_BINS - 1; gap /= 2)
-        bin++;
+    for (hq_time units = gap / HQ_GAP_UNIT; units && bin < HQ_GAP_BINS - 1; units /= 2) bin++;
     tx->state.gaps[bin]++;
-    tx->state.gap_sums[bin] += (uint64_t)(now - tx->last_sent);
+    tx->state.gap_sums[bin] += (uint64_t)gap;
     tx->state.datagrams++;
     tx->state.wire_bytes += ip_length(tx, frames);
 }
@@ -316,6 +333,7 @@ static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
 
 size_t hq_tx_transmit(hq_tx *tx, hq_time now, hq_datagram *datagrams, size_t capacity) {
     hq_tx_free_parity(tx, &tx->departed);
+    hq_tx_follow_order(tx, now);
     if (ready_at(tx) > now) return 0;
     hq_tx_shed_stale(tx, now);
     size_t count = 0;

@@ -139,6 +139,7 @@ static hq_verdict accept_report(hq_tx *tx, hq_slice report, const hq_address *fr
 
 void hq_tx_receive(hq_tx *tx, const uint8_t *bytes, size_t length, const hq_address *from,
                    hq_time arrived) {
+    tx->state.drained_at = hq_max(tx->state.drained_at, arrived) + tx->policy.report_time;
     hq_verdict verdict = accept_report(tx, (hq_slice){bytes, length}, from, arrived);
     if (verdict != HQ_ACCEPTED) tx->state.dropped[verdict]++;
 }
@@ -152,33 +153,18 @@ const hq_control_datagram *hq_tx_take_report(hq_tx *tx) {
 
 hq_time hq_tx_attention(const hq_tx *tx) {
     const hq_tx_policy *policy = &tx->policy;
-    if (tx->closed.count || (policy->mark && tx->open.count >= policy->mark)) return 0;
+    if (tx->closed.count && !hq_tx_has_order(tx)) return 0;
+    if (policy->mark && tx->open.count >= policy->mark) return 0;
     hq_time at = hq_min(policy->alarm, tx->state.reports_due);
     if (tx->config.per_packet && tx->state.waiting && !tx->inline_committed && !policy->paused)
         return hq_min(at, hq_pacer_ready(&tx->limit));
-    return tx->open.count ? hq_min(at, tx->close_at) : at;
+    return at;
 }
 
 // A batch never reaches past the end of a block, so no parity waits for it.
 hq_time hq_tx_quiet_until(const hq_tx *tx) {
     int64_t batch = hq_min(tx->policy.batch, (int64_t)tx->policy.block_limit - tx->open.count);
     return batch < 2 ? 0 : tx->state.last_offered + batch * tx->policy.period + BATCH_SLACK;
-}
-
-void hq_tx_close_block(hq_tx *tx) {
-    if (!tx->open.count) return;
-    tx->closed = tx->open;
-    tx->open.count = tx->state.open_count = 0;
-}
-
-const hq_block *hq_tx_take_block(hq_tx *tx, hq_time now) {
-    if (now >= tx->close_at) hq_tx_close_block(tx);
-    if (!tx->closed.count) return NULL;
-    tx->taken = tx->closed;
-    tx->closed.count = 0;
-    tx->beats_left = tx->policy.tail_beats;
-    tx->beat_at = tx->beats_left ? now + tx->policy.tail_gap : HQ_NEVER;
-    return &tx->taken;
 }
 
 static bool holds(const hq_tx *tx, uint32_t first, const hq_row *rows, size_t count) {
@@ -204,10 +190,10 @@ static uint8_t *put_equation(uint8_t *at, uint32_t first, hq_row row, size_t sym
 }
 
 static uint8_t *put_parity(uint8_t *at, const hq_parity_burst *burst, size_t index, size_t count,
-                           hq_row row, size_t symbol_length) {
+                           hq_row row, size_t symbol_length, hq_time passing) {
     size_t length = HQ_PARITY_BYTES + HQ_ROW_BYTES + hq_wire_row_bytes(row.kind, row.span);
     hq_time behind = (hq_time)(count - 1 - index);
-    hq_time wait = behind ? behind * burst->gap + BURST_SLACK : 0;
+    hq_time wait = behind ? behind * hq_max(burst->gap, passing) + BURST_SLACK : 0;
     at = hq_put32(hq_put_frame(at, HQ_FRAME_PARITY, length + symbol_length), burst->first);
     *at++ = (uint8_t)burst->count;
     at = hq_put16(at, (uint16_t)(burst->sent + index + 1));
@@ -238,11 +224,13 @@ size_t hq_tx_draw(hq_tx *tx, const hq_parity_burst *burst, const hq_row *rows, s
         size_t taken = take_parity_buffers(tx, batch, symbols, wanted);
         if (!taken) break;
         size_t length = hq_encode(&tx->sent, burst->first, rows + drawn, taken, symbols);
+        hq_time passing = (hq_time)(tx->policy.byte_time * (double)length);
         for (size_t i = 0; i < taken; i++, drawn++) {
             hq_parity *parity = batch[i];
-            uint8_t *end = burst->count
-                               ? put_parity(parity->head, burst, drawn, count, rows[drawn], length)
-                               : put_equation(parity->head, burst->first, rows[drawn], length);
+            uint8_t *end =
+                burst->count
+                    ? put_parity(parity->head, burst, drawn, count, rows[drawn], length, passing)
+                    : put_equation(parity->head, burst->first, rows[drawn], length);
             parity->head_length = (uint16_t)(end - parity->head);
             parity->symbol = symbols[i];
             parity->symbol_length = (uint16_t)length;

@@ -1,7 +1,7 @@
 // The sender's per-packet work: cut, number, store, pace and frame. No I/O and no clock.
 //
 // A driver offers input and reports, sends what hq_tx_transmit gives it, and runs Python at
-// hq_tx_attention. Python steers through hq_tx_policy, and draws the parity for each block.
+// hq_tx_attention. Python steers through hq_tx_policy, and decides the parity for each block.
 #ifndef HQ_TX_H
 #define HQ_TX_H
 
@@ -41,7 +41,7 @@ typedef struct {
     uint32_t tail_beats; // heartbeats after a block, less one for each source that follows it
     hq_time tail_gap;
     hq_time beacon_interval, idle_interval;
-    hq_time gather; // how long a request waits for others, to share a wake-up
+    hq_time gather; // how long a NACK waits for others, to share a wake-up
 
     double max_rate; // IP bits a second; 0 for no limit
     hq_time max_wait;
@@ -50,6 +50,11 @@ typedef struct {
     hq_time input_burst_gap; // input after a longer pause starts a burst
     uint32_t batch;          // sources of a steady input that may share a wake-up
     hq_time period;          // between them
+
+    // A model of the queue at the path's bottleneck.
+    double byte_time;    // microseconds
+    hq_time report_time; // a radio carries reports in the same air
+    hq_time longest_queue;
 } hq_tx_policy;
 
 enum { HQ_GAP_BINS = 20, HQ_GAP_UNIT = 16 }; // bin i: gaps under HQ_GAP_UNIT << i microseconds
@@ -74,7 +79,11 @@ typedef struct {
     hq_time reports_due;     // HQ_NEVER while the reports are only statuses
     hq_time waiting_since;   // when the first waiting source was offered
     hq_time last_offered;
-    hq_time parity_lag; // how long after it was due the latest parity left
+    hq_time parity_lag;         // how long after it was due the latest parity left
+    hq_time drained_at;         // when the modelled queue will be empty
+    hq_time sources_drained_at; // and when it would be, had no parity been sent
+    hq_time peak_queue;         // the longest that it held what receivers time; Python resets it
+    uint32_t blocks;            // closed, and not taken yet
     uint64_t offered, offered_bytes, input_bursts, cut;
     uint64_t sources, source_bytes;
     uint64_t fragmented;            // datagrams, since they were cut before the MTU fell
@@ -88,7 +97,19 @@ typedef struct {
     uint32_t first, count;
     uint32_t longest; // payload bytes
     hq_time first_offered, last_offered;
+    bool ordered;        // a standing order has dealt with it, and then:
+    uint32_t parity;     // it drew this much,
+    hq_time parity_from; // whose first packet enters the bottleneck at this time
 } hq_block;
+
+// Python's decision for one block, left to stand for the next ones of that length.
+typedef struct {
+    bool stands;
+    uint32_t count;
+    const hq_row *rows; // Python keeps them alive
+    hq_time delay, gap; // before the first packet, and between packets
+    hq_time lifetime;   // from the block's last source
+} hq_order;
 
 // When and how parity leaves.
 typedef struct {
@@ -137,8 +158,11 @@ const hq_address *hq_tx_path_address(const hq_tx *tx, int path);
 
 // XXH64 of all that a transfer was offered.
 uint64_t hq_tx_digest(const hq_tx *tx);
-// A closed block holds up the sources behind it until it is taken. NULL if there is none.
+// The oldest closed block; NULL if there is none. One that no order stands for holds up the sources
+// behind it until it is taken.
 const hq_block *hq_tx_take_block(hq_tx *tx, hq_time now);
+// For blocks of this length.
+hq_order *hq_tx_get_order(hq_tx *tx, uint8_t sources);
 void hq_tx_close_block(hq_tx *tx);
 const hq_control_datagram *hq_tx_take_report(hq_tx *tx);
 

@@ -74,6 +74,9 @@ class hq_block:
     longest: int
     first_offered: int
     last_offered: int
+    ordered: bool
+    parity: int
+    parity_from: int
 
 hq_block_fields = TypedDict("hq_block_fields", {
     "first": int,
@@ -81,6 +84,9 @@ hq_block_fields = TypedDict("hq_block_fields", {
     "longest": int,
     "first_offered": int,
     "last_offered": int,
+    "ordered": bool,
+    "parity": int,
+    "parity_from": int,
 }, total=False)
 
 class hq_control_datagram:
@@ -136,18 +142,16 @@ hq_gf_work_fields = TypedDict("hq_gf_work_fields", {
 
 class hq_gilbert_channel:
     loss: float
-    first_loss: float
+    depth: float
     source_memory: float
-    turn_memory: float
     parity_memory: float
     sources: int
     parity: int
 
 hq_gilbert_channel_fields = TypedDict("hq_gilbert_channel_fields", {
     "loss": float,
-    "first_loss": float,
+    "depth": float,
     "source_memory": float,
-    "turn_memory": float,
     "parity_memory": float,
     "sources": int,
     "parity": int,
@@ -361,6 +365,8 @@ class hq_link:
     offset: int
     least_delay: int
     most_delay: int
+    burst_time: int
+    burst_bytes: int
     reordering: int
 
 hq_link_fields = TypedDict("hq_link_fields", {
@@ -372,6 +378,8 @@ hq_link_fields = TypedDict("hq_link_fields", {
     "offset": int,
     "least_delay": int,
     "most_delay": int,
+    "burst_time": int,
+    "burst_bytes": int,
     "reordering": int,
 }, total=False)
 
@@ -392,6 +400,36 @@ hq_nack_fields = TypedDict("hq_nack_fields", {
     "expiry": int,
     "due": int,
     "rounds": int,
+}, total=False)
+
+class hq_order:
+    stands: bool
+    count: int
+    rows: _Compound[hq_row, hq_row | Array[hq_row]]
+    delay: int
+    gap: int
+    lifetime: int
+
+hq_order_fields = TypedDict("hq_order_fields", {
+    "stands": bool,
+    "count": int,
+    "rows": hq_row | Array[hq_row],
+    "delay": int,
+    "gap": int,
+    "lifetime": int,
+}, total=False)
+
+class hq_outlook:
+    lost_sources: float
+    needy: float
+    last_round: float
+    group_need: float
+
+hq_outlook_fields = TypedDict("hq_outlook_fields", {
+    "lost_sources": float,
+    "needy": float,
+    "last_round": float,
+    "group_need": float,
 }, total=False)
 
 class hq_parity_burst:
@@ -458,17 +496,32 @@ hq_recv_ports_fields = TypedDict("hq_recv_ports_fields", {
 
 class hq_recv_pump: ...
 
+class hq_repair:
+    rounds: int
+    early: _Compound[hq_round, hq_round | hq_round_fields]
+    last: _Compound[hq_round, hq_round | hq_round_fields]
+    memory: float
+    sparsity: float
+    receivers: float
+
+hq_repair_fields = TypedDict("hq_repair_fields", {
+    "rounds": int,
+    "early": hq_round | hq_round_fields,
+    "last": hq_round | hq_round_fields,
+    "memory": float,
+    "sparsity": float,
+    "receivers": float,
+}, total=False)
+
 class hq_round:
-    count: int
-    sizes: Array[int]
-    others: Array[float]
     heard: float
+    memory: float
+    sizes: _Compound[Array[int], Sequence[int]]
 
 hq_round_fields = TypedDict("hq_round_fields", {
-    "count": int,
-    "sizes": Array[int],
-    "others": Array[float],
     "heard": float,
+    "memory": float,
+    "sizes": Sequence[int],
 }, total=False)
 
 class hq_row:
@@ -688,21 +741,6 @@ hq_spool_fields = TypedDict("hq_spool_fields", {
     "bytes": Sequence[int],
 }, total=False)
 
-class hq_tally:
-    chance: _Compound[Array[float], Sequence[float]]
-    lost_sources: _Compound[Array[float], Sequence[float]]
-    offered: float
-    useful: float
-    failures: float
-
-hq_tally_fields = TypedDict("hq_tally_fields", {
-    "chance": Sequence[float],
-    "lost_sources": Sequence[float],
-    "offered": float,
-    "useful": float,
-    "failures": float,
-}, total=False)
-
 class hq_traffic:
     datagrams: int
     bytes: int
@@ -710,6 +748,15 @@ class hq_traffic:
 hq_traffic_fields = TypedDict("hq_traffic_fields", {
     "datagrams": int,
     "bytes": int,
+}, total=False)
+
+class hq_trials:
+    lost_sources: float
+    failures: int
+
+hq_trials_fields = TypedDict("hq_trials_fields", {
+    "lost_sources": float,
+    "failures": int,
 }, total=False)
 
 class hq_tx: ...
@@ -757,6 +804,9 @@ class hq_tx_policy:
     input_burst_gap: int
     batch: int
     period: int
+    byte_time: float
+    report_time: int
+    longest_queue: int
 
 hq_tx_policy_fields = TypedDict("hq_tx_policy_fields", {
     "alarm": int,
@@ -778,6 +828,9 @@ hq_tx_policy_fields = TypedDict("hq_tx_policy_fields", {
     "input_burst_gap": int,
     "batch": int,
     "period": int,
+    "byte_time": float,
+    "report_time": int,
+    "longest_queue": int,
 }, total=False)
 
 class hq_tx_state:
@@ -795,6 +848,10 @@ class hq_tx_state:
     waiting_since: int
     last_offered: int
     parity_lag: int
+    drained_at: int
+    sources_drained_at: int
+    peak_queue: int
+    blocks: int
     offered: int
     offered_bytes: int
     input_bursts: int
@@ -825,6 +882,10 @@ hq_tx_state_fields = TypedDict("hq_tx_state_fields", {
     "waiting_since": int,
     "last_offered": int,
     "parity_lag": int,
+    "drained_at": int,
+    "sources_drained_at": int,
+    "peak_queue": int,
+    "blocks": int,
     "offered": int,
     "offered_bytes": int,
     "input_bursts": int,
@@ -923,6 +984,14 @@ class _FFI:
     @overload
     def new(self, ctype: Literal["hq_nack[]"], initial: int | Sequence[hq_nack_fields] = ..., /) -> Array[hq_nack]: ...
     @overload
+    def new(self, ctype: Literal["hq_order *"], initial: hq_order_fields = ..., /) -> hq_order: ...
+    @overload
+    def new(self, ctype: Literal["hq_order[]"], initial: int | Sequence[hq_order_fields] = ..., /) -> Array[hq_order]: ...
+    @overload
+    def new(self, ctype: Literal["hq_outlook *"], initial: hq_outlook_fields = ..., /) -> hq_outlook: ...
+    @overload
+    def new(self, ctype: Literal["hq_outlook[]"], initial: int | Sequence[hq_outlook_fields] = ..., /) -> Array[hq_outlook]: ...
+    @overload
     def new(self, ctype: Literal["hq_parity_burst *"], initial: hq_parity_burst_fields = ..., /) -> hq_parity_burst: ...
     @overload
     def new(self, ctype: Literal["hq_parity_burst[]"], initial: int | Sequence[hq_parity_burst_fields] = ..., /) -> Array[hq_parity_burst]: ...
@@ -938,6 +1007,10 @@ class _FFI:
     def new(self, ctype: Literal["hq_recv_ports *"], initial: hq_recv_ports_fields = ..., /) -> hq_recv_ports: ...
     @overload
     def new(self, ctype: Literal["hq_recv_ports[]"], initial: int | Sequence[hq_recv_ports_fields] = ..., /) -> Array[hq_recv_ports]: ...
+    @overload
+    def new(self, ctype: Literal["hq_repair *"], initial: hq_repair_fields = ..., /) -> hq_repair: ...
+    @overload
+    def new(self, ctype: Literal["hq_repair[]"], initial: int | Sequence[hq_repair_fields] = ..., /) -> Array[hq_repair]: ...
     @overload
     def new(self, ctype: Literal["hq_round *"], initial: hq_round_fields = ..., /) -> hq_round: ...
     @overload
@@ -987,13 +1060,13 @@ class _FFI:
     @overload
     def new(self, ctype: Literal["hq_spool[]"], initial: int | Sequence[hq_spool_fields] = ..., /) -> Array[hq_spool]: ...
     @overload
-    def new(self, ctype: Literal["hq_tally *"], initial: hq_tally_fields = ..., /) -> hq_tally: ...
-    @overload
-    def new(self, ctype: Literal["hq_tally[]"], initial: int | Sequence[hq_tally_fields] = ..., /) -> Array[hq_tally]: ...
-    @overload
     def new(self, ctype: Literal["hq_traffic *"], initial: hq_traffic_fields = ..., /) -> hq_traffic: ...
     @overload
     def new(self, ctype: Literal["hq_traffic[]"], initial: int | Sequence[hq_traffic_fields] = ..., /) -> Array[hq_traffic]: ...
+    @overload
+    def new(self, ctype: Literal["hq_trials *"], initial: hq_trials_fields = ..., /) -> hq_trials: ...
+    @overload
+    def new(self, ctype: Literal["hq_trials[]"], initial: int | Sequence[hq_trials_fields] = ..., /) -> Array[hq_trials]: ...
     @overload
     def new(self, ctype: Literal["hq_tx_config *"], initial: hq_tx_config_fields = ..., /) -> hq_tx_config: ...
     @overload
@@ -1086,8 +1159,8 @@ class _Lib:
     HQ_MIN_MTU: Final[int]
     HQ_MIN_PIECE: Final[int]
     HQ_MISSING_BYTES: Final[int]
-    HQ_MODEL_COUNTS: Final[int]
     HQ_MODEL_NEEDS: Final[int]
+    HQ_MODEL_PACKETS: Final[int]
     HQ_MTU_PROBE_GAP: Final[int]
     HQ_NEVER: Final[int]
     HQ_OFFLOAD_OFF: Final[int]
@@ -1165,9 +1238,8 @@ class _Lib:
     def hq_lan_stall(self, _0: hq_lan, _1: int, _2: float, /) -> None: ...
     def hq_lan_start_feed(self, _0: hq_lan, _1: int, /) -> None: ...
     def hq_lan_touch(self, _0: hq_lan, _1: int, /) -> None: ...
-    def hq_model_code(self, _0: hq_gilbert_channel | Array[hq_gilbert_channel], _1: Array[int] | bytes, _2: int, _3: int, _4: hq_tally | Array[hq_tally], /) -> None: ...
-    def hq_model_losses(self, _0: hq_gilbert_channel | Array[hq_gilbert_channel], _1: Array[float], _2: Array[float], /) -> int: ...
-    def hq_model_round(self, _0: hq_gilbert_channel | Array[hq_gilbert_channel], _1: hq_round | Array[hq_round], _2: Array[float], _3: Array[float], /) -> None: ...
+    def hq_model_block(self, _0: hq_gilbert_channel | Array[hq_gilbert_channel], _1: Array[float], _2: hq_repair | Array[hq_repair], _3: float, _4: hq_outlook | Array[hq_outlook], /) -> int: ...
+    def hq_model_code(self, _0: hq_gilbert_channel | Array[hq_gilbert_channel], _1: Array[int] | bytes, _2: int, _3: int, /) -> hq_trials: ...
     def hq_prepare_socket(self, _0: int, /) -> None: ...
     def hq_recv_pump_free(self, _0: hq_recv_pump, /) -> None: ...
     def hq_recv_pump_new(self, _0: hq_rx, _1: hq_socket_table | Array[hq_socket_table], /) -> hq_recv_pump: ...
@@ -1207,6 +1279,7 @@ class _Lib:
     def hq_tx_draw(self, _0: hq_tx, _1: hq_parity_burst | Array[hq_parity_burst], _2: hq_row | Array[hq_row], _3: int, /) -> int: ...
     def hq_tx_free(self, _0: hq_tx, /) -> None: ...
     def hq_tx_get_config(self, _0: hq_tx, /) -> hq_tx_config: ...
+    def hq_tx_get_order(self, _0: hq_tx, _1: int, /) -> hq_order: ...
     def hq_tx_get_policy(self, _0: hq_tx, /) -> hq_tx_policy: ...
     def hq_tx_get_state(self, _0: hq_tx, /) -> hq_tx_state: ...
     def hq_tx_new(self, _0: hq_tx_config | Array[hq_tx_config], _1: hq_aead, /) -> hq_tx: ...

@@ -1,71 +1,97 @@
 """The loss model's inner loops; `csrc/model/loss_model.h` has the contract."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from harqd.native.core import ffi, lib
 
-MAX_PACKETS: int = lib.HQ_MODEL_COUNTS - 1
+if TYPE_CHECKING:
+    from harqd.native._core import hq_gilbert_channel, hq_round_fields
+
+MODELLED_NEEDS = range(1, lib.HQ_MODEL_NEEDS + 1)
 
 
 class GilbertChannel(NamedTuple):
     loss: float
-    first_loss: float
+    depth: float
     source_memory: float
-    turn_memory: float
     parity_memory: float
     sources: int
     parity: int
 
+    def pointer(self) -> "hq_gilbert_channel":
+        if self.sources > lib.HQ_MAX_SPAN or self.sources + self.parity > lib.HQ_MODEL_PACKETS:
+            raise ValueError("the block is too long for the model")
+        return ffi.new(
+            "hq_gilbert_channel *",
+            {
+                "loss": self.loss,
+                "depth": self.depth,
+                "source_memory": self.source_memory,
+                "parity_memory": self.parity_memory,
+                "sources": self.sources,
+                "parity": self.parity,
+            },
+        )
 
-class Tally(Protocol):
-    chance: Sequence[float]
-    lost_sources: Sequence[float]
-    offered: float
-    useful: float
-    failures: float
+
+class Round(NamedTuple):
+    heard: float
+    memory: float
+    sizes: list[int]
+
+    def fields(self) -> "hq_round_fields":
+        return {"heard": self.heard, "memory": self.memory, "sizes": self.sizes}
 
 
-def loss_counts(channel: GilbertChannel) -> tuple[list[float], list[float]]:
-    size = min(channel.sources + channel.parity, MAX_PACKETS) + 1
-    chance, lost_sources = ffi.new("double[]", size), ffi.new("double[]", size)
-    count = lib.hq_model_losses(
-        ffi.new("hq_gilbert_channel *", tuple(channel)), chance, lost_sources
+class Repair(NamedTuple):
+    rounds: int
+    early: Round
+    last: Round
+    memory: float
+    sparsity: float
+    receivers: float
+
+
+class Outlook(NamedTuple):
+    lost_sources: float
+    needy: float
+    last_round: float
+    group_need: float
+
+
+def block_outlooks(
+    channel: GilbertChannel, sparsity: Sequence[float] | None, repair: Repair, negligible: float
+) -> list[Outlook]:
+    """Entry i is for i parity packets in advance. The list may end before the channel's parity."""
+    if sparsity is not None and len(sparsity) < channel.parity:
+        raise ValueError("there are fewer rows than parity packets")
+    described = ffi.new(
+        "hq_repair *",
+        {
+            "rounds": repair.rounds,
+            "early": repair.early.fields(),
+            "last": repair.last.fields(),
+            "memory": repair.memory,
+            "sparsity": repair.sparsity,
+            "receivers": repair.receivers,
+        },
     )
-    return ffi.unpack(chance, count), ffi.unpack(lost_sources, count)
+    rows = ffi.NULL if sparsity is None else ffi.new("double[]", sparsity)
+    outlooks = ffi.new("hq_outlook[]", channel.parity + 1)
+    count = lib.hq_model_block(channel.pointer(), rows, described, negligible, outlooks)
+    return [
+        Outlook(each.lost_sources, each.needy, each.last_round, each.group_need)
+        for each in outlooks[0:count]
+    ]
 
 
-def after_round(
-    channel: GilbertChannel,
-    sizes: list[int],
-    others: list[float],
-    heard: float,
-    chance: list[float],
-    lost_sources: list[float],
-) -> tuple[list[float], list[float]]:
-    """Each size must be at least the need that it answers."""
-    count = len(sizes)
-    if not count == len(chance) == len(lost_sources) == len(others) - 1 <= MAX_PACKETS:
-        raise ValueError("the lists do not fit each other")
-    arrays = ffi.new("uint32_t[]", sizes), ffi.new("double[]", others)
-    left = ffi.new("double[]", chance), ffi.new("double[]", lost_sources)
-    described = ffi.new("hq_round *", (count, *arrays, heard))
-    lib.hq_model_round(ffi.new("hq_gilbert_channel *", tuple(channel)), described, *left)
-    return ffi.unpack(left[0], count), ffi.unpack(left[1], count)
-
-
-class CodeTrials:
-    """What a code's rows leave unrepaired, summed over the loss patterns tried so far."""
-
-    def __init__(self, channel: GilbertChannel, rows: Sequence[bytes]) -> None:
-        if len(rows) != channel.parity or channel.sources + channel.parity > MAX_PACKETS:
-            raise ValueError("the rows do not fit the chain")
-        self._channel = ffi.new("hq_gilbert_channel *", tuple(channel))
-        self._rows = b"".join(row.ljust(256, b"\0") for row in rows)
-        self.tallies: Sequence[Tally] = ffi.new("hq_tally[]", len(rows) + 1)
-
-    def sample(self, trials: int, seed: int) -> None:
-        lib.hq_model_code(self._channel, self._rows, trials, seed, self.tallies)
-
-    def enumerate(self) -> None:
-        lib.hq_model_code(self._channel, self._rows, 0, 0, self.tallies)
+def try_code(
+    channel: GilbertChannel, rows: Sequence[bytes], trials: int, seed: int = 0
+) -> tuple[float, int]:
+    """The sources that a block loses on average, and how many of the patterns lost any."""
+    if len(rows) != channel.parity:
+        raise ValueError("the rows do not fit the channel")
+    padded = b"".join(row.ljust(256, b"\0") for row in rows)
+    result = lib.hq_model_code(channel.pointer(), padded, trials, seed)
+    return result.lost_sources, result.failures

@@ -40,11 +40,13 @@ class TxConfig(NamedTuple):
 
 
 class ClosedBlock(NamedTuple):
-    first: int
     k: int
     longest: int
     first_offered: float
     last_offered: float
+    parity: int | None
+    """What a standing order drew for it; None if the decision is still to be made."""
+    parity_from: float
 
 
 class ParityBurst(NamedTuple):
@@ -86,17 +88,37 @@ class Tx:
         self.pointer = owned(created, lib.hq_tx_free, aead)
         self.policy = lib.hq_tx_get_policy(self.pointer)
         self.state = lib.hq_tx_get_state(self.pointer)
+        self._ordered_rows: dict[int, object] = {}
 
     @property
     def digest(self) -> int:
         return lib.hq_tx_digest(self.pointer)
 
-    def take_block(self, now: float) -> ClosedBlock | None:
+    def take_block(self, now: float) -> ClosedBlock:
+        """There must be one: see `state.blocks`."""
         block = lib.hq_tx_take_block(self.pointer, to_micros(now))
-        if not block:
-            return None
-        first, last = block.first_offered * MICROSECOND, block.last_offered * MICROSECOND
-        return ClosedBlock(block.first, block.count, block.longest, first, last)
+        return ClosedBlock(
+            block.count,
+            block.longest,
+            block.first_offered * MICROSECOND,
+            block.last_offered * MICROSECOND,
+            block.parity if block.ordered else None,
+            block.parity_from * MICROSECOND,
+        )
+
+    def order(
+        self, k: int, rows: Sequence[RowLike], *, delay: float, gap: float, lifetime: float
+    ) -> None:
+        """From now on blocks of `k` sources get these rows, and Python is not woken for them."""
+        order = lib.hq_tx_get_order(self.pointer, k)
+        order.rows = self._ordered_rows[k] = row_array(tuple(rows))
+        order.count, order.stands = len(rows), True
+        order.delay, order.gap = to_micros(delay), to_micros(gap)
+        order.lifetime = to_micros(lifetime)
+
+    def revoke(self, k: int) -> None:
+        lib.hq_tx_get_order(self.pointer, k).stands = False
+        del self._ordered_rows[k]
 
     def close_block(self) -> None:
         lib.hq_tx_close_block(self.pointer)

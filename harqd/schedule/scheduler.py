@@ -1,30 +1,39 @@
-"""Keeps a sender's plan in step with what is measured."""
+"""Turns what is measured into decisions: a plan now and then, and each block's parity from it."""
 
 import math
 from collections.abc import Callable
 
 from harqd.codes.mds import MDS
 from harqd.schedule.congestion import CongestionController
-from harqd.schedule.estimate.group import GroupEstimator, Path
-from harqd.schedule.estimate.margin import ResidualLossMargin
+from harqd.schedule.estimate.demand import DemandEstimator
+from harqd.schedule.estimate.group import GroupEstimator, Observation, Path
+from harqd.schedule.estimate.loss_rate import Counts
+from harqd.schedule.estimate.misses import ResidualLossMargin
 from harqd.schedule.estimate.traffic import TrafficEstimator
 from harqd.schedule.model import timing
 from harqd.schedule.model.predict import Predictor
 from harqd.schedule.model.problem import Goal, Network, Problem, Steps, Traffic, finish
 from harqd.schedule.plan.advice import Advice, advise
 from harqd.schedule.plan.plan import Plan, Scheme
-from harqd.schedule.plan.planner import MAX_PARITY, best_plan
+from harqd.schedule.plan.planner import best_plan, plain_plan
+from harqd.schedule.verdict import Verdict
 
 ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""
-_PAUSE_A_STEP = 0.0005
-"""Seconds between searches for each step of the last, so that no reports can keep it busy."""
-_REST_A_STEP = 0.01
-"""Likewise, but a large change ends it."""
-_AGED = 3.0
-_SHARP_RISE = 1.5
-_LASTING = 2.0
-"""Seconds that a target must be out of reach before that is reported."""
+_FASTEST_TRANSFER = 100_000
+_SEARCH_SHARE, _SAVED_UP = 0.01, 10.0
+"""Of the CPU, and the seconds of that share which may be spent at once."""
+_STEP_DECISIONS = 3
+"""A step of a search takes about as long as this many decisions."""
+_AGED = 4.0
+"""A plan made at a bad moment must not last, so smaller changes count once it is this old."""
+_AMPLE_ROUNDS = 3
+"""With this many, answers follow a change by themselves, and the plan may lag."""
+_NEAR_CAPACITY = 0.7
+"""The share of the allowed parity that can go on making up for losses one for one."""
+_REPORTS_LAG = 1.0
+_RECOVERED = 0.6
+"""Of its loss or delay, at which a receiver that was left out is planned for again."""
 
 
 def _apart(a: float, b: float, share: float, floor: float = 0.0) -> bool:
@@ -38,9 +47,9 @@ def differs(old: Problem, new: Problem, k: int, leeway: float) -> bool:
     # A long block averages out chance, so a small error in the loss counts for more.
     loss_step = min(0.08 * was.loss, 0.15 * math.sqrt(was.loss / k)) + goal.target / 10
     return (
-        any(_apart(a, b, 0.12 * leeway) for a, b in zip(traffic, input_now, strict=True))
-        or not -1.5 * leeway * loss_step <= now.loss - was.loss <= leeway * loss_step
-        or _apart(was.burst, now.burst, leeway * (0.2 if now.burst > was.burst else 0.4))
+        not -1.5 * leeway * loss_step <= now.loss - was.loss <= leeway * loss_step
+        or any(_apart(a, b, 0.12 * leeway) for a, b in zip(traffic, input_now, strict=True))
+        or _apart(was.burst * was.fade_loss, now.burst * now.fade_loss, 0.3 * leeway)
         or _apart(was.receivers, now.receivers, 0.2 * leeway)
         or _apart(was.feedback_loss, now.feedback_loss, 0.5 * leeway, 0.015)
         or (was.feedback_loss < 1) != (now.feedback_loss < 1)
@@ -54,167 +63,170 @@ def differs(old: Problem, new: Problem, k: int, leeway: float) -> bool:
 
 class Scheduler:
     def __init__(self, goal: Goal, guess: Traffic, assumed: Network, now: float) -> None:
+        self.goal = goal
         self.group = GroupEstimator(assumed, now)
         self.input = TrafficEstimator(guess)
+        self.demand = DemandEstimator()
         self.loss_margin = ResidualLossMargin(goal.target, now)
-        self.congestion = CongestionController(now, live=goal.deadline is not None)
+        self.verdict = Verdict(goal.target, now)
+        self.congestion = CongestionController(now, goal.target if goal.deadline else None)
+        self.final_loss = Counts()
+        """What receivers have settled and missed since the last review."""
+        self.recent_final_loss = Counts()
         self.on_plan: Callable[[], None] = lambda: None
-        self.on_advice: Callable[[Advice], None] = lambda advice: None
-        self.on_hopeless: Callable[[Path], None] = lambda path: None
-        self._goal = goal
-        self._job: Steps[None] | None = None
-        self._now = self._planned_at = now
-        self._steps = 0
-        self._infeasible_since = math.inf
-        self._advised = False
-        self._planned_for = [self.problem([])] * 2
-        self._adopt(finish(self._plan(self._planned_for[0])))
+        self._left_out: dict[Path, tuple[float, float]] = {}
+        self._jobs: list[Steps[None]] = []
+        self._planned_at, self._search_from = now, -math.inf
+        self._disregarding_until = -math.inf
+        self._step_time = _STEP_DECISIONS * goal.profile.decision_time
+        self._planned_for = self.problem()
+        self._adopt(finish(self._plan(self._planned_for)))
+        self.forecast_holds = self.plan.feasible
 
-    def problem(self, paths: list[Path]) -> Problem:
-        goal, traffic, network = self._goal, self.input.traffic, self.group.network(paths)
+    def problem(self, paths: list[Path] | None = None) -> Problem:
+        goal, traffic = self.goal, self.input.traffic
+        if paths is None:
+            paths = self._within_reach()
+        network = self.group.network(paths or self.group.paths)
         max_rate = min(goal.max_rate, self.congestion.rate_limit)
         goal = goal._replace(max_rate=max_rate, loss_margin=self.loss_margin.factor)
         if goal.deadline is None:
             # A transfer's input comes as fast as it is sent, which the plan itself affects.
-            rate = min(max_rate / 8 / (traffic.longest + goal.envelope), 100_000)
+            rate = min(max_rate / 8 / (traffic.longest + goal.envelope), _FASTEST_TRANSFER)
             traffic = Traffic(rate, traffic.longest, traffic.longest)
-            if not paths:
+            if not self.group.paths:
                 goal = goal._replace(target=min(goal.target, ONE_WAY_TRANSFER_TARGET))
         return Problem(traffic, network, goal)
 
-    def _problems(self) -> list[Problem]:
-        """For everyone, and for those that are served."""
-        everyone = self.group.paths
-        served = [path for path in everyone if path.served]
-        whole = self.problem(everyone)
-        return [whole, self.problem(served) if len(served) < len(everyone) else whole]
+    def _within_reach(self) -> list[Path]:
+        """A plan for a path that no plan can serve would only fail the others."""
+        traffic, goal = self.input.traffic, self.goal
+        allowed = Problem(traffic, Network(0.0, 0.0), goal).parity_allowed
+        most_loss, longest = 1 - 1 / (1 + _NEAR_CAPACITY * allowed), 2 * (goal.deadline or math.inf)
+        return [
+            path
+            for path in self.group.paths
+            if path.served and path.rtt < longest and path.loss.counts.share <= most_loss
+        ]
+
+    def observe(self, path: Path, seen: Observation, now: float) -> None:
+        if now < self._disregarding_until:
+            return
+        self.group.observe(path, seen, now)
+        if path not in self.verdict.beyond_help:
+            self.final_loss.add(seen.settled, seen.missed)
+        if seen.datagrams:
+            # A queue that stands delays all packets alike. Batches and bursts do not.
+            standing = max(0.0, seen.least_delay - (seen.most_delay - seen.least_delay) / 2)
+            final = Counts(seen.settled, seen.missed)
+            self.congestion.add(path, seen.recent, final, standing, now)
+
+    def disregard_reports(self, now: float) -> None:
+        """What they say of the time until now is not the path's doing."""
+        self._disregarding_until = now + min(self.goal.deadline or 0.0, _REPORTS_LAG) + _REPORTS_LAG
+
+    def judge(self, now: float) -> None:
+        """About once for each round of reports, since each call's misses count as one incident."""
+        counts, self.final_loss = self.final_loss, Counts()
+        if now < self._disregarding_until:
+            return
+        self.recent_final_loss.add(counts.total, counts.lost, keep=0.8)
+        if self.goal.deadline is None:
+            return
+        self.verdict.review(self.group.paths, counts.total, counts.lost, now)
+        self.loss_margin.add(counts.total, counts.lost * self.forecast_holds, now)
+        for path in self.verdict.beyond_help:
+            if path.served and path not in self._left_out and not self.forecast_holds:
+                self._left_out[path] = path.loss.counts.share, path.rtt + path.peak_delay
+                self.group.serve(path, False, now)
+        for path, (loss, delay) in list(self._left_out.items()):
+            better = path.loss.counts.share < _RECOVERED * loss
+            better |= path.rtt + path.peak_delay < _RECOVERED * delay
+            if better or path not in self.verdict.beyond_help:
+                del self._left_out[path]
+                self.verdict.beyond_help.discard(path)
+                path.misses.reset()
+                self.group.serve(path, True, now)
+
+    def review(self, now: float) -> None:
+        """Starts a search if one is called for, and the CPU's share allows it."""
+        self._search_from = max(self._search_from, now - _SAVED_UP)
+        if self._jobs or now < self._search_from:
+            return
+        plan, problem = self.plan, self.problem()
+        leeway = 1.0 if now < self._planned_at + _AGED else 0.5
+        if plan.scheme.rounds >= _AMPLE_ROUNDS and not plan.least_parity:
+            leeway *= _AMPLE_ROUNDS
+        if differs(self._planned_for, problem, plan.scheme.k, leeway):
+            self._planned_at = now
+            self._jobs.append(self._replan(problem))
+
+    def ask_advice(self, path: Path | None, tell: Callable[[Advice], None]) -> None:
+        """For one receiver, or for all that are served. `tell` is called once it is worked out."""
+        paths = [path] if path else self.group.paths
+        outage = max([each.misses.largest for each in paths], default=0) / self.input.traffic.rate
+
+        def job(problem: Problem) -> Steps[None]:
+            tell((yield from advise(problem, outage)))
+
+        self._jobs.append(job(self.problem(paths if path else None)))
 
     @property
     def busy(self) -> bool:
-        return self._job is not None
-
-    def review(self, now: float) -> None:
-        self._now = now
-        plan = self.plan
-        if self.input.is_guessing:  # a limit that the guess passes may leave the input ample room
-            self._infeasible_since = max(self._infeasible_since, now)
-        if plan.feasible and plan.problem.goal.deadline is not None:
-            traffic, network, _ = plan.problem
-            cluster = 4 + 1.5 * plan.scheme.k * network.loss + 2 * network.burst * traffic.rate
-            self.loss_margin.review(cluster, now)
-        else:
-            self.loss_margin.restart(now)
-        if self._job or now < self._planned_at + _PAUSE_A_STEP * self._steps:
-            return
-        # A plan made at a bad moment must not last, so smaller changes count as it ages.
-        age, rest = now - self._planned_at, _REST_A_STEP * self._steps
-        leeway = 2.5 if age < rest else 1.0 if age < _AGED + 2 * rest else 0.5
-        pairs = zip(self._planned_for, self._problems(), strict=True)
-        if any(differs(old, new, plan.scheme.k, leeway) for old, new in pairs):
-            self._planned_at, self._steps = now, 0
-            self._job = self._replan()
-        elif now - self._infeasible_since > _LASTING and not self._advised:
-            self._job = self._advise()
+        return bool(self._jobs)
 
     def work(self) -> None:
         """One short step of whatever is being worked out."""
-        self._steps += 1
-        if self._job and next(self._job, True):
-            self._job = None
+        self._search_from += self._step_time / _SEARCH_SHARE
+        if next(self._jobs[0], True):
+            del self._jobs[0]
 
     @staticmethod
     def _plan(problem: Problem) -> Steps[Plan]:
         if problem.goal.uses_blocks:
             return (yield from best_plan(problem))
         # A streaming code needs no plan, only the measurements that one carries.
-        return (yield from Predictor(problem, MDS).predict(Scheme(1, 0)))
+        return Predictor(problem, MDS).predict(Scheme(1, 0))
 
-    def _replan(self) -> Steps[None]:
-        everyone = served = list(self.group.paths)
-        problem = self.problem(everyone)
-        if self._goal.code == "auto" and self.plan.code is not MDS:
-            yield from self._bridge(problem)
+    def _replan(self, problem: Problem) -> Steps[None]:
         plan = yield from self._plan(problem)
-        chooses = self._goal.deadline is not None and self._goal.uses_blocks
-        stragglers = self.group.stragglers() if chooses and not plan.feasible else []
-        dropped = 0
-        while not plan.feasible and dropped < len(stragglers):
-            dropped = min(max(1, 2 * dropped), len(stragglers))
-            hopeless = set(stragglers[:dropped])
-            rest = [path for path in everyone if path not in hopeless]
-            candidate = yield from self._plan(self.problem(rest))
-            if candidate.feasible or candidate.residual < plan.residual / 4:
-                plan, served = candidate, rest
-        left_out = set(everyone) - set(served)
-        for path in everyone:
-            if path.served and path in left_out:
-                self.on_hopeless(path)
-        self.group.serve([path for path in self.group.paths if path not in left_out], self._now)
-        self._planned_for = [self.problem(everyone) if left_out else plan.problem, plan.problem]
+        self._planned_for, self.forecast_holds = problem, plan.feasible
+        if not plan.feasible and problem.goal.uses_blocks:
+            plan = plain_plan(plan) or plan
         self._adopt(plan)
         self.on_plan()
-        if self._infeasible_since < self._now - _LASTING and not self._advised:
-            yield from self._advise()
-
-    def _bridge(self, problem: Problem) -> Steps[None]:
-        """Sampling a code takes a slow CPU seconds, so MDS answers a rise in loss meanwhile."""
-        if problem.network.loss > _SHARP_RISE * self.plan.problem.network.loss:
-            goal = problem.goal._replace(code=MDS.name)
-            self._adopt((yield from best_plan(problem._replace(goal=goal))))
-            self.on_plan()
 
     def _adopt(self, plan: Plan) -> None:
         self.plan = plan
-        self._fitted: dict[int, int] = {}
-        self._mds = Predictor(plan.problem, MDS)
-        if self.feasible:
-            self._infeasible_since = math.inf
-            # Hovering at the edge is one piece of news, not many.
-            self._advised &= plan.residual > plan.problem.aim
-        else:
-            self._infeasible_since = min(self._infeasible_since, self._now)
+        self._least_parity = {plan.scheme.k: plan.least_parity}
+        self._predictor = Predictor(plan.problem, plan.code)
+        self._thrift_limit = (
+            min(self._predictor.parity_allowed, 1) / 2 if plan.scheme.rounds else 0.0
+        )
+        self.demand.assume(plan.scheme.parity / plan.scheme.k if plan.scheme.rounds else 0.0)
 
     @property
     def feasible(self) -> bool:
-        problem = self.plan.problem
-        if problem.goal.deadline is None:
-            return True
-        if problem.goal.uses_blocks:
-            return self.plan.feasible
-        return timing.trip(problem) <= problem.goal.deadline
+        """What receivers report, or with none of them heard, what the model predicts."""
+        if self.group.paths or self.goal.deadline is None or not self.goal.uses_blocks:
+            return not self.verdict.failing
+        return self.forecast_holds
 
-    def _advise(self) -> Steps[None]:
-        self._advised = True
-        if self._goal.uses_blocks:
-            self.on_advice((yield from advise(self.plan)))
-        else:
-            trip = timing.trip(self.plan.problem)
-            self.on_advice(Advice("the path takes longer than the deadline", 2 * trip, None, None))
+    @property
+    def usual_parity(self) -> int:
+        return max(self.plan.least_parity, self._thrifty_parity(self.plan.scheme.k))
+
+    def _thrifty_parity(self, k: int) -> int:
+        """It leaves half of what is allowed for the needs that are really there."""
+        return int(k * min(self.demand.share, self._thrift_limit) + 1e-9)
 
     def parity_for(self, k: int) -> int:
         """Proactive parity for a block that closed at `k` sources, planned or not."""
-        planned = self.plan.scheme
-        if k == planned.k:
-            return planned.parity
-        # What the plan sends beyond the least for MDS is for its code's sake, or saves requests.
-        extra = planned.parity - self._least_mds_parity(planned.k)
-        if self.plan.code is not MDS and not planned.rounds:
-            return self._least_mds_parity(k) + math.ceil(extra * math.sqrt(k / planned.k))
-        return max(0, self._least_mds_parity(k) + round(extra * k / planned.k))
-
-    def _least_mds_parity(self, k: int) -> int:
-        if k not in self._fitted:
-            plan = self.plan
-            good = max(plan.problem.aim, plan.residual)
-            most = min(MAX_PARITY, math.ceil(plan.scheme.parity * max(1.0, k / plan.scheme.k)) + 1)
-
-            def suffices(parity: int) -> bool:
-                scheme = plan.scheme._replace(k=k, parity=parity)
-                return finish(self._mds.predict(scheme)).residual <= good
-
-            too_few, enough = -1, most
-            while enough - too_few > 1:
-                middle = (too_few + enough) // 2
-                too_few, enough = (too_few, middle) if suffices(middle) else (middle, enough)
-            self._fitted[k] = enough
-        return self._fitted[k]
+        plan = self.plan
+        if (least := self._least_parity.get(k)) is None:
+            needs_none = plan.scheme.rounds >= _AMPLE_ROUNDS and not plan.least_parity
+            least = 0 if needs_none else self._predictor.least_parity(plan.scheme._replace(k=k))
+            least = self._least_parity[k] = min(
+                least, math.ceil(plan.least_parity * max(1, k / plan.scheme.k)) + 1
+            )
+        return max(least, self._thrifty_parity(k))

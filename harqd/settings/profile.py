@@ -11,6 +11,8 @@ from harqd.settings.wording import did_you_mean, quoted
 
 REFERENCE_BYTES = 1344
 """The packet size that a profile's times are for."""
+QUICKEST_DECISION = 25e-6
+_DECISION_MULTIPLIES = 250
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +25,20 @@ class Profile:
     radio_power: float
     """Watts above idle while transmitting."""
     air_rate: float
+    decision_time: float = QUICKEST_DECISION
+    """Seconds of Python for one block or one NACK."""
 
 
 PI_ZERO_W = Profile(
-    multiply_time=18e-6, xor_time=2.5e-6, cpu_power=0.65, radio_power=0.6, air_rate=20e6
+    multiply_time=4.1e-6,
+    xor_time=2.5e-6,
+    cpu_power=0.65,
+    radio_power=0.6,
+    air_rate=20e6,
+    decision_time=1e-3,
 )
-"""Rough published figures; none was measured on hardware by this project."""
+"""The times are modelled by `benchmarks.armv6`, a decision is
+estimated at 40 times an x86 core's, and the rest are rough published figures."""
 
 PROFILE = (
     Setting(
@@ -48,7 +58,20 @@ PROFILE = (
     Setting(
         "air-rate", kinds.RATE, "the rate on the air while transmitting", least="1k", most="1000G"
     ),
+    Setting(
+        "decision-time",
+        kinds.DURATION,
+        "Python's work for one block or one NACK",
+        default_rule="250 multiplies, or 25us if that is more",
+        least="0.1ns",
+        most="1s",
+    ),
 )
+
+
+def guess_decision_time(multiply_time: float) -> float:
+    """Vector instructions speed up the multiply, and not Python."""
+    return max(QUICKEST_DECISION, _DECISION_MULTIPLIES * multiply_time)
 
 
 def load_profile(name_or_path: str | Path) -> Profile | None:
@@ -83,6 +106,7 @@ def _read_profile(path: Path) -> Profile:
         fields = read_values(PROFILE, values)
     except SettingsError as error:
         raise document.locate(error, nodes, document.root.line) from None
+    fields.setdefault("decision_time", guess_decision_time(fields.get("multiply_time", 0.0)))
     if missing := [setting.name for setting in PROFILE if setting.field not in fields]:
         raise document.error(document.root.line, f"incomplete profile; add {', '.join(missing)}")
     return Profile(**fields)

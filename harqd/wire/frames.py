@@ -151,7 +151,7 @@ class Announcement(NamedTuple):
         return cls(flags, copies, limit, piece, epoch, size, stride, deadline, pacing)
 
 
-_WELCOME = struct.Struct("!QeBx")
+_WELCOME = struct.Struct("!QeBB")
 WELCOME_BYTES = _WELCOME.size
 FAREWELL, PATHS_HEARD = 1, 2
 
@@ -160,15 +160,17 @@ class Welcome(NamedTuple):
     identity: int
     rtt: float
     flags: int = 0
+    refused: int = 0
+    """A need that the sender cannot afford to answer just now; 0 for none."""
 
     def pack(self) -> bytes:
-        body = _WELCOME.pack(self.identity, *to_halves([self.rtt]), self.flags)
+        body = _WELCOME.pack(self.identity, *to_halves([self.rtt]), self.flags, self.refused)
         return pack_frame(FrameType.WELCOME, body)
 
     @classmethod
     def unpack(cls, body: bytes) -> "Welcome":
-        identity, rtt, flags = unpack(_WELCOME, body)
-        return cls(identity, from_halves((rtt,))[0], flags)
+        identity, rtt, flags, refused = unpack(_WELCOME, body)
+        return cls(identity, from_halves((rtt,))[0], flags, refused)
 
 
 _IDENTITY = struct.Struct("!QIH")
@@ -190,6 +192,8 @@ class Identity(NamedTuple):
 
 
 _STATUS = struct.Struct("!B7IHH4e")
+_BURSTS = struct.Struct("!II")
+"""Follows a STATUS that has anything to say there. The first release sends none."""
 DONE, LEAVING, JOINED_LATE = 1, 2, 4
 
 
@@ -210,18 +214,25 @@ class Status(NamedTuple):
     most_delay: float
     reordering: float
     rtt: float
+    burst_micros: int = 0
+    """How far apart datagrams came that were sent back to back, since the last STATUS."""
+    burst_bytes: int = 0
 
     def pack(self) -> bytes:
         counts = [count & 0xFFFFFFFF for count in self[1:8]]
         scale = max(1, -(-self.recent_datagrams // 0xFFFF))
         recent = self.recent_datagrams // scale, min(self.recent_lost // scale, 0xFFFF)
-        body = _STATUS.pack(self.flags, *counts, *recent, *to_halves(self[10:]))
+        body = _STATUS.pack(self.flags, *counts, *recent, *to_halves(self[10:14]))
+        if self.burst_bytes:
+            body += _BURSTS.pack(min(max(self.burst_micros, 0), 0xFFFFFFFF), self.burst_bytes)
         return pack_frame(FrameType.STATUS, body)
 
     @classmethod
     def unpack(cls, body: bytes) -> "Status":
         fields = unpack(_STATUS, body)
-        return cls._make((*fields[:10], *from_halves(fields[10:])))
+        has_bursts = len(body) >= _STATUS.size + _BURSTS.size
+        bursts = _BURSTS.unpack_from(body, _STATUS.size) if has_bursts else (0, 0)
+        return cls._make((*fields[:10], *from_halves(fields[10:]), *bursts))
 
 
 _NACK = struct.Struct("!IHHH")

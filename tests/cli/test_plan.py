@@ -41,7 +41,7 @@ def test_json_has_the_promised_keys(plan):
     assert 20 < figures["delay_ms"] <= 200
     # A bit on the air takes 0.03 uJ.
     radio = 0.03 * 8 * 1316 * figures["wire_ratio"]
-    assert figures["energy_uj_per_packet"] == pytest.approx(radio, rel=0.02)
+    assert radio < figures["energy_uj_per_packet"] < 1.08 * radio
 
 
 def test_a_given_block_is_evaluated_as_it_is(plan):

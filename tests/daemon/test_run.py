@@ -87,7 +87,7 @@ def test_a_reload_follows_keys_profiles_logs_and_the_metrics_address(rig):
 
     key.unlink()
     write_new_key(key)
-    profile.write_text(profile.read_text().replace("18us", "19us"))
+    profile.write_text(profile.read_text().replace("air-rate: 20M", "air-rate: 21M"))
     old, service.metrics = service.metrics, free_address()
     service.write(streams, **{"log-format": "json"})
     service.reload()

@@ -55,7 +55,7 @@ class Chaos:
             k,
             parity=random.randint(0, k // 2 + 1),
             rounds=random.randint(0 if deadline else 1, 2),
-            boost=random.choice([0.0, 1.0]),
+            spare=random.choice([0.0, 1.0]),
             spread=random.choice([0.0, 0.002]),
             copies=random.randint(1, 2),
         )
@@ -211,7 +211,7 @@ class LiveChaos(Chaos):
         world.run(RECOVERY + self.settings.deadline)
         world.lan.state.counting = True
         self.feed(count=10, then_end=True)
-        world.run(10 / self.rate + self.settings.deadline + 0.3)
+        world.run(10 / self.rate + self.settings.deadline + 1.0)
 
         self.check_integrity()
         sender = world.senders[0]

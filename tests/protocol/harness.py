@@ -1,5 +1,7 @@
 """What the protocol's tests share: a fixed profile, and a simulated stream that is under way."""
 
+import math
+from contextlib import contextmanager
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -7,7 +9,7 @@ from harqd.codes import BLOCK_CODES
 from harqd.codes.mds import MDS
 from harqd.native.tx import Tx
 from harqd.schedule.model.predict import Predictor
-from harqd.schedule.plan.advice import Advice
+from harqd.schedule.scheduler import Scheduler
 from harqd.settings.profile import Profile
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.world import World
@@ -24,19 +26,25 @@ def first_sequence(number):
     )
 
 
+@contextmanager
 def planned_by(choose):
-    """Inside this context `choose` turns a problem into a scheme, in place of the planner."""
+    """Inside this context `choose` turns a problem into a scheme, in place of the scheduler."""
 
     def best_plan(problem):
-        scheme = choose(problem)
-        plan = yield from Predictor(problem, MDS).predict(scheme)
-        return replace(plan, code=BLOCK_CODES.get(problem.goal.code, MDS), useful=1.0)
-
-    def advise(plan):
         yield
-        return Advice("the scheme was dictated", None, None, None)
+        plan = Predictor(problem, MDS).predict(choose(problem))
+        code = BLOCK_CODES.get(problem.goal.code, MDS)
+        return replace(plan, code=code, expected_parity=plan.scheme.parity)
 
-    return patch.multiple("harqd.schedule.scheduler", best_plan=best_plan, advise=advise)
+    def parity_for(scheduler, k):
+        scheme = scheduler.plan.scheme
+        return math.ceil(scheme.parity * k / scheme.k)
+
+    with (
+        patch.multiple("harqd.schedule.scheduler", best_plan=best_plan, plain_plan=lambda _: None),
+        patch.multiple(Scheduler, parity_for=parity_for, _thrifty_parity=lambda _, k: 0),
+    ):
+        yield
 
 
 def network(receivers=2, *, loss=0.0, rtt=0.01, seed=1, key=None, **settings):

@@ -214,13 +214,7 @@ def test_timed_delivery_keeps_its_delay_while_clocks_drift(dictate, drift):
     assert tally.least_delay > 140_000
 
 
-TOO_SHORT_TO_TELL = pytest.mark.xfail(
-    reason="a step shorter than the deadline looks like a queue, and wears off at 300 ppm",
-    strict=True,
-)
-
-
-@pytest.mark.parametrize("seconds", [pytest.param(0.08, marks=TOO_SHORT_TO_TELL), 0.5, 1.5, 100])
+@pytest.mark.parametrize("seconds", [0.08, 0.5, 1.5, 100])
 def test_a_stream_recovers_after_the_senders_clock_stood_still(seconds):
     world = network(1, loss=0.05)
     sender = stream(world, deadline=0.3)

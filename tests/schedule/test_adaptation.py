@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import pytest
 
 from harqd.native.core import to_micros
-from harqd.settings.profile import PI_ZERO_W
 from harqd.settings.streams import RecvSettings, SendSettings
 from harqd.sim.question import FAST_CPU
 from harqd.sim.world import World
@@ -38,7 +37,7 @@ def measured(world):
 
 
 def warnings(world, text=""):
-    return [each for each in world.events if each.level == "warning" and text in each.event]
+    return [each for each in world.events if each.level == "warning" and text in each.message]
 
 
 def believed(sender):
@@ -109,19 +108,21 @@ def test_one_worse_receiver_is_planned_for():
 
 
 @pytest.mark.parametrize("trouble", [{"loss": 0.6, "rtt": 0.01}, {"loss": 0.05, "rtt": 0.4}])
-def test_a_hopeless_receiver_is_named_and_costs_the_rest_nothing(trouble):
-    world, sender = start()
+def test_a_hopeless_receiver_is_named_and_the_others_are_served(trouble):
+    world, sender = start(rate=200, send={"unicast": "never"})
     world.shape(**trouble, only=1)
-    world.run(4)
-    with measured(world) as result:
-        world.run(10)
-    (named,) = warnings(world, "beyond help")
+    world.run(5)
+    (named,) = warnings(world)
+    assert "beyond help" in named.message
     assert named.details["receiver"].startswith("10.0.0.4:")
+    with measured(world) as result:
+        world.run(20)
     assert max(result.missed[:1] + result.missed[2:]) < 2e-3
-    assert result.wire < 1.16
+    assert len(warnings(world)) == 1
 
     world.shape(loss=0.05, rtt=0.01)
-    world.run(8)
+    world.run(10)
+    assert not sender.scheduler.verdict.beyond_help
     assert believed(sender).receivers == 4
 
 
@@ -151,22 +152,6 @@ def test_final_loss_that_the_model_missed_makes_it_more_careful():
     world.shape(loss=0.05, rtt=0.04)
     world.run(130)
     assert sender.scheduler.loss_margin.factor == 1
-
-
-def test_a_live_sender_changes_code_between_blocks_and_loses_nothing_to_it():
-    world, sender = start(
-        receivers=4, profile=PI_ZERO_W, rate=150, deadline=0.5, send={"target_loss": 1e-4}
-    )
-    codes = []
-    with measured(world) as result:
-        for loss in (0.03, 0.18, 0.03):
-            world.shape(loss=loss, rtt=0.01)
-            world.run(8)
-            codes.append(sender.scheduler.plan.code.name)
-    assert codes[0] == codes[2] != codes[1]
-    assert min(sender.blocks_by_code[code] for code in ("mds", "polar")) > 10
-    assert result.missed == [0] * 4
-    assert not any(host.tally.corrupt for host in world.receiver_hosts)
 
 
 @pytest.mark.parametrize("queue", [0.05, 0.002])

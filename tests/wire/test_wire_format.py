@@ -290,7 +290,7 @@ def test_recorded_reports_move_a_sender(monkeypatch, keyed):
 @keyed_or_not
 def test_a_recorded_ack_reaches_a_streaming_code(monkeypatch, keyed):
     heard = []
-    monkeypatch.setattr(InlineRepair, "hear", lambda self, report, horizon: heard.append(report))
+    monkeypatch.setattr(InlineRepair, "hear", lambda self, report, *_: heard.append(report))
     Recorded(monkeypatch, keyed, "selective").answer("ack")
     assert [(report.who.identity, report.ack) for report in heard] == [(IDENTITY, ACK)]
 

@@ -11,6 +11,7 @@ from harqd.codes import BLOCK_CODES, STREAMING_CODES
 from harqd.codes.mds import MAX_LENGTH, MDS
 from harqd.errors import SettingsError
 from harqd.schedule.model.costs import resolve_profile
+from harqd.schedule.model.loss import MAX_PARITY
 from harqd.schedule.model.problem import finish
 from harqd.schedule.plan import planner
 from harqd.schedule.plan.advice import advise
@@ -41,7 +42,7 @@ _SETTINGS = (
         "evaluate this much proactive parity in a block",
         default_rule="the best",
         least="0",
-        most=str(planner.MAX_PARITY),
+        most=str(MAX_PARITY),
     ),
 )
 
@@ -71,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         results.print_json(_figures(plan))
     else:
-        advice = finish(advise(plan)) if searched and not plan.feasible else None
+        advice = finish(advise(problem)) if searched and not plan.feasible else None
         results.print_table(describe(plan, others, advice))
     if arguments.plot:
         from harqd.cli.render.plots import plot_overheads

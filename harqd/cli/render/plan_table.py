@@ -41,7 +41,7 @@ def describe(plan: Plan, runners_up: Sequence[Plan], advice: Advice | None) -> R
 
 def _scheme(plan: Plan) -> str:
     scheme = plan.scheme
-    rounds = f"up to {counted(scheme.rounds, 'repair round')}" if scheme.rounds else "no repairs"
+    rounds = f"time for {counted(scheme.rounds, 'repair round')}" if scheme.rounds else "no repairs"
     return f"{plan.code.name}, {counted(scheme.k, 'source')} + {scheme.parity} parity, {rounds}"
 
 
@@ -67,7 +67,7 @@ def _fault(plan: Plan) -> str:
         return "it takes longer than the deadline"
     if plan.residual > plan.problem.goal.target:
         return "it loses more than the target"
-    return "it passes --max-overhead or --max-rate"
+    return "it passes --max-overhead, --max-rate or what the link carries"
 
 
 def _remedies(advice: Advice) -> str:

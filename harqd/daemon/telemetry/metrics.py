@@ -41,18 +41,18 @@ HELP = {
     "parity_packets_total": "Parity packets sent, ahead of any loss or on request.",
     "blocks_total": "Blocks closed.",
     "receivers": "Receivers that are reporting.",
-    "unserved_receivers": "Receivers so much worse than the rest that the plan leaves them out.",
+    "unserved_receivers": "Receivers that miss the target while most others meet it.",
     "rtt_seconds": "Round-trip time to the farthest receiver.",
     "worst_channel_loss_ratio": "The channel loss of the receiver that loses most.",
     "congested": "1 while the sender backs off because its own traffic causes loss or delay.",
-    "target_feasible": "1 if the plan is predicted to meet the deadline and the loss target.",
+    "target_feasible": "1 unless the receivers report that the target is being missed.",
     "target_loss_ratio": "The share of packets that may miss the deadline.",
     "predicted_loss_ratio": "The share of packets that the plan expects to miss the deadline.",
     "reported_loss_ratio": "Recent share of packets that missed the deadline at served receivers.",
     "plan_code": "1 for the code in use, 0 for the others.",
     "plan_block_packets": "Source packets in a full block.",
     "plan_parity_packets": "Parity packets that follow a full block unasked.",
-    "plan_repair_rounds": "Rounds of repair that the plan allows for.",
+    "plan_repair_rounds": "Rounds of repair that a block's first packet has time for.",
     "delivered_packets_total": "Source packets delivered.",
     "delivered_bytes_total": "Payload bytes delivered.",
     "recovered_packets_total": "Delivered packets that were rebuilt from parity.",
@@ -126,11 +126,11 @@ def _sender_group(sender: Sender | None) -> Iterator[_Reading]:
     round_trips = [rtt for path in paths if (rtt := path.rtt) < math.inf]
     losses = [path.loss.counts.share for path in paths]
     yield _Reading("receivers", len(paths))
-    yield _Reading("unserved_receivers", sum(not path.served for path in paths))
+    yield _Reading("unserved_receivers", len(heard.verdict.beyond_help) if heard else 0)
     yield _Reading("rtt_seconds", max(round_trips, default=0))
     yield _Reading("channel_loss_ratio", heard.group.loss if heard else 0)
     yield _Reading("worst_channel_loss_ratio", max(losses, default=0))
-    yield _Reading("reported_loss_ratio", heard.loss_margin.recent.share if heard else 0)
+    yield _Reading("reported_loss_ratio", heard.recent_final_loss.share if heard else 0)
     yield _Reading("congested", heard.congestion.congested if heard else 0)
 
 
@@ -143,10 +143,10 @@ def _sender_plan(settings: SendSettings, sender: Sender | None) -> Iterator[_Rea
     in_use = plan.code.name if plan else settings.code
     for code in _codes(settings):
         yield _Reading("plan_code", code == in_use, {"code": code})
-    if plan:
+    if sender and plan:
         yield _Reading("predicted_loss_ratio", plan.residual)
         yield _Reading("plan_block_packets", plan.scheme.k)
-        yield _Reading("plan_parity_packets", plan.scheme.parity)
+        yield _Reading("plan_parity_packets", sender.scheduler.usual_parity)
         yield _Reading("plan_repair_rounds", plan.scheme.rounds)
 
 

@@ -1,21 +1,32 @@
 """When a receiver asks for repair.
 
-In a large group each request waits a random time first, and the repair that an earlier request
+In a large group each NACK waits a random time first, and the repair that an earlier NACK
 brought ends the wait. The times are exponentially distributed as in RFC 5401, so that few are
 early whatever the group's size; and the needier a receiver is, the sooner it asks.
 """
 
 import math
 from random import Random
+from typing import NamedTuple
 
-from harqd.native.core import to_micros
+from harqd.native.core import MICROSECOND, to_alarm, to_micros
 from harqd.native.rx import Rx
 from harqd.wire.frames import MAX_NACKS, Announcement, Nack
 
-_PATIENT_AFTER = 8
-"""Unanswered requests for one block, after which each waits twice as long as the last."""
+_PROMPT_ATTEMPTS, _SLOWING = 2, 1.5
+"""After so many unanswered NACKs for a block each waits longer: they take air that repairs need."""
+_LONGEST_SHARE = 1 / 8
+"""Of the deadline."""
 _LONGEST_RETRY = 1.0
 _SHORTEST_RETRY = 0.001
+REFUSAL_LASTS = 0.4
+
+
+class Refusal(NamedTuple):
+    """The sender cannot afford this need or a larger one, so asking would only take air."""
+
+    need: int = 0
+    until: float = -math.inf
 
 
 def backoff(random: Random, window: float, receivers: int, equations: int) -> float:
@@ -25,14 +36,21 @@ def backoff(random: Random, window: float, receivers: int, equations: int) -> fl
 
 
 def due_nacks(
-    rx: Rx, announcement: Announcement, rtt: float, random: Random, now: float
+    rx: Rx, announcement: Announcement, rtt: float, refusal: Refusal, random: Random, now: float
 ) -> list[Nack]:
     """Takes what is to be asked for now, and sets when each block is next looked at."""
     pacing, micros = announcement.pacing, to_micros(now)
     spaced_copies = max(announcement.copies, 1) if pacing.copy_gap else 1
     steps = spaced_copies + bool(pacing.backoff)
+    # The announced time is for the farthest receiver.
+    retry = max(pacing.retry - max(0.0, pacing.rtt - rtt), _SHORTEST_RETRY)
+    longest = min(_LONGEST_SHARE * announcement.deadline_micros * MICROSECOND, _LONGEST_RETRY)
+    longest = max(longest or _LONGEST_RETRY, retry)
     nacks: list[Nack] = []
     while len(nacks) < MAX_NACKS and (nack := rx.next_nack(micros)):
+        if now < refusal.until and nack.need >= refusal.need:
+            nack.due = to_alarm(refusal.until)
+            continue
         attempts, step = divmod(nack.rounds, steps)
         nack.rounds += 1
         if micros + to_micros(rtt) > nack.expiry:
@@ -44,8 +62,7 @@ def due_nacks(
             nacks.append(Nack(nack.first, nack.count, nack.need, nack.seen))
             wait = pacing.copy_gap
             if step == steps - 1:
-                retry = max(pacing.retry, _SHORTEST_RETRY)
-                slower = retry * 2 ** min(max(0, attempts - _PATIENT_AFTER), 10)
-                wait = max(retry, min(slower, _LONGEST_RETRY)) - (spaced_copies - 1) * wait / 2
+                slower = retry * _SLOWING ** min(max(0, attempts + 1 - _PROMPT_ATTEMPTS), 20)
+                wait = min(slower, longest) - (spaced_copies - 1) * wait / 2
         nack.due = micros + max(1, to_micros(wait))
     return nacks

@@ -6,6 +6,7 @@ from random import Random
 from typing import NamedTuple
 
 from harqd.native.core import ControlDatagram, Peer, to_micros
+from harqd.protocol.receiver.nacks import REFUSAL_LASTS, Refusal
 from harqd.wire.frames import (
     FAREWELL,
     OFFERS_UNICAST,
@@ -102,6 +103,7 @@ class RemoteSender:
     token: int | None = None
     token_is_new: bool = False
     hears_own_port: bool = False
+    refusal: Refusal = Refusal()  # noqa: RUF009 (it is immutable)
 
     @property
     def likely_rtt(self) -> float:
@@ -119,6 +121,8 @@ class RemoteSender:
                 self.proof = self.proof or beacon
                 self.farewell |= bool(welcome.flags & FAREWELL)
                 self.hears_own_port |= bool(welcome.flags & PATHS_HEARD)
+                if welcome.refused:
+                    self.refusal = Refusal(welcome.refused, beacon.control.arrived + REFUSAL_LASTS)
 
     @property
     def next_by_own_port(self) -> bool:

@@ -68,7 +68,9 @@ class Reporter:
         if rx.policy.per_packet:
             frames = self._ack(now)
         elif rx.policy.asks and (
-            nacks := due_nacks(rx, announcement, sender.likely_rtt, self._random, now)
+            nacks := due_nacks(
+                rx, announcement, sender.likely_rtt, sender.refusal, self._random, now
+            )
         ):
             frames = pack_nacks(nacks)
             if not announcement.pacing.copy_gap:
@@ -118,7 +120,10 @@ class Reporter:
             most_delay=link.most_delay * MICROSECOND,
             reordering=link.reordering * MICROSECOND,
             rtt=self._sender.rtt,
+            burst_micros=link.burst_time,
+            burst_bytes=link.burst_bytes,
         )
+        link.burst_time = link.burst_bytes = 0
         link.least_delay, link.most_delay = to_micros(math.inf), 0
         self._status_from, self._status_phase = now, 0.8 + 0.4 * self._random.random()
         self._status_release = state.release

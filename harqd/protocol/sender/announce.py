@@ -7,6 +7,9 @@ from harqd.schedule.scheduler import Scheduler
 from harqd.wire.frames import ASKS, OFFERS_UNICAST, PER_PACKET, STOPPED, Announcement, Pacing
 
 _TRANSFER_STATUS_RATE = 250
+_TRANSFER_PATIENCE = 0.01
+"""A transfer is in no hurry, and its hosts are busy."""
+_SETTLING_PACKETS = 3
 _PROMPT_GROUP = 16
 """Up to this many receivers of a transfer report their progress by volume as well as by time."""
 
@@ -29,12 +32,15 @@ def announcement(
     problem, scheme = plan.problem, plan.scheme
     traffic, network, goal = problem
     backoff = timing.backoff_window(receivers, network.rtt)
-    gap = timing.parity_gap(problem, scheme.parity, scheme.spread)
+    # The first parity packet that arrives says how long the rest will take.
+    settle = _SETTLING_PACKETS * timing.parity_gap(problem, 1, scheme.spread) + timing.REACTION
+    settle += goal.profile.decision_time
+    trusts_fec = plan.feasible and goal.loss_margin == 1 and network.feedback_loss < 1
     steady = config.live and traffic.input_burst == 1 and not plan.code.progressive
     flags = (STOPPED if stopped else 0) | (OFFERS_UNICAST if config.max_paths else 0)
     if config.per_packet:
         flags |= PER_PACKET
-    elif scheme.rounds or not config.live or network.feedback_loss >= 1:
+    elif scheme.rounds or not trusts_fec:
         flags |= ASKS
     return Announcement(
         flags=flags,
@@ -48,9 +54,9 @@ def announcement(
         pacing=Pacing(
             guard=timing.guard(goal.deadline or 0.0),
             rtt=network.rtt,
-            retry=timing.round_trip(problem) + (0.0 if config.live else 0.01),
+            retry=timing.round_trip(problem) + (0.0 if config.live else _TRANSFER_PATIENCE),
             backoff=backoff,
-            settle=scheme.parity * gap + (timing.REACTION if scheme.parity else 0.0),
+            settle=settle if scheduler.usual_parity else 0.0,
             copy_gap=scheme.spread,
             status_interval=status_interval(receivers, live=config.live),
             period=traffic.spacing if steady or config.per_packet else 0.0,

@@ -1,67 +1,95 @@
-"""The sender's blocks: proactive parity when one closes, and repair when it is asked for."""
+"""The sender's blocks: parity in advance when one closes, and keeping it while it is of use."""
 
 import math
 from bisect import bisect_right
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, islice
 
 from harqd.codes.base import BlockCode
-from harqd.codes.mds import MDS
 from harqd.codes.rows import Row
-from harqd.native.core import MICROSECOND, to_micros
+from harqd.native.core import MICROSECOND
 from harqd.native.tx import ClosedBlock, ParityBurst, Tx
 from harqd.protocol.sender.overhead import OverheadLimiter
+from harqd.protocol.sender.policy import TransmitPolicy
 from harqd.schedule.model import timing
-from harqd.schedule.plan.plan import Plan, round_size
+from harqd.schedule.plan.plan import Plan
 from harqd.schedule.scheduler import Scheduler
-from harqd.wire.frames import Nack, wrapped
-from harqd.wire.report import Report
+from harqd.wire.frames import wrapped
 
-_MAX_BURST = 512
+MAX_BURST = 512
+_SHARED_ROWS = 24
+"""Block after block begins with the same rows, and most need no more than this many."""
+_NO_DEADLINE = 1e6
+_OWN_SEEDS = range(1 << 15, 1 << 30)
+"""Apart from those that a reservoir ends with."""
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _opening_rows(code: BlockCode, k: int, expected_parity: int, count: int) -> Sequence[Row]:
-    """Block after block begins with the same rows, and most need no others."""
     return tuple(islice(code.reservoir(k, expected_parity), count))
 
 
-@dataclass(slots=True)
-class Block:
-    first: int
-    k: int
-    longest: int
-    plan: Plan
-    first_offered: float
-    last_offered: float
-    reservoir: Iterator[Row] | None = None
-    opening: int = 0
-    """Rows that it had before it needed a reservoir of its own."""
-    sent: int = 0
-    lag: float = 0.0
-    """How much later than planned its latest parity left, since coding it took time."""
-    rounds: int = 0
-    round_began: float = -math.inf
-    departures: deque[float] = field(default_factory=lambda: deque(maxlen=2 * _MAX_BURST))
-    """When the latest of its parity left, or will."""
+class SentParity:
+    """The parity that a block has had, and when the latest of it passes the bottleneck."""
 
-    def rows(self, count: int) -> Sequence[Row]:
-        code, expected = self.plan.code, self.plan.expected_parity
-        if self.reservoir is None and not self.opening:
-            self.opening = count
-            return _opening_rows(code, self.k, expected, count)
-        if self.reservoir is None:
-            self.reservoir = islice(code.reservoir(self.k, expected), self.opening, None)
-        return tuple(islice(self.reservoir, count))
+    __slots__ = ("count", "lag", "passes_at")
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.passes_at: list[float] = []
+        self.lag = 0.0
+        """How much later than planned the last burst left, since deciding and coding take time."""
+
+    def add(self, count: int, first_at: float, gap: float) -> None:
+        self.count += count
+        self.passes_at += [first_at + index * gap for index in range(count)]
+        del self.passes_at[: -2 * MAX_BURST]
 
     def in_flight(self, seen: int, horizon: float) -> int:
         """Parity that a receiver had not seen, and could not have, when it asked."""
-        unseen = min(wrapped(self.sent - seen, 16), len(self.departures))
+        unseen = wrapped(self.count - seen, 16)
+        if unseen <= 0:
+            return 0
         horizon -= self.lag
-        return sum(left > horizon for left in islice(reversed(self.departures), max(unseen, 0)))
+        return sum([at > horizon for at in self.passes_at[-unseen:]])
+
+
+class Block:
+    __slots__ = (
+        "askers", "demand", "drawn", "first", "first_offered", "k", "last_offered", "longest",
+        "plan", "reservoir", "saved", "sent",
+    )  # fmt: skip
+
+    def __init__(self, first: int, closed: ClosedBlock, plan: Plan, demand: float) -> None:
+        self.first, self.plan = first, plan
+        self.k, self.longest, self.first_offered, self.last_offered, _, _ = closed
+        self.sent = SentParity()
+        self.drawn = 0
+        """Rows taken from its code."""
+        self.reservoir: Iterator[Row] | None = None
+        self.demand = demand
+        """The estimate that it was sent under."""
+        self.askers: set[int] = set()
+        self.saved: float | None = None
+        """What one more packet in advance would have saved; None until a NACK is answered."""
+
+    def rows(self, count: int) -> Sequence[Row]:
+        code, expected, start = self.plan.code, self.plan.expected_parity, self.drawn
+        self.drawn += count
+        if self.reservoir is None:
+            if not start or self.drawn <= _SHARED_ROWS:
+                # Rounded up, so that few lengths are cached and few rows are made in vain.
+                length = 1 << (self.drawn - 1).bit_length()
+                return _opening_rows(code, self.k, expected, length)[start : self.drawn]
+            self.reservoir = islice(code.reservoir(self.k, expected), start, None)
+        return tuple(islice(self.reservoir, count))
+
+    def use_dense_rows(self) -> None:
+        """From now on each row helps whoever is in need, at the price of multiplies."""
+        self.reservoir = (Row.seeded(self.k, seed) for seed in _OWN_SEEDS[self.drawn :])
 
 
 @dataclass(slots=True)
@@ -74,200 +102,174 @@ class _Progress:
 
 
 class Blocks:
-    def __init__(self, tx: Tx, scheduler: Scheduler, limiter: OverheadLimiter) -> None:
+    def __init__(
+        self, tx: Tx, policy: TransmitPolicy, scheduler: Scheduler, limiter: OverheadLimiter
+    ) -> None:
         self.by_code: Counter[str] = Counter()
         self.parity: Counter[tuple[str, str]] = Counter()
         """By code and reason."""
-        self._tx = tx
+        self.held: list[Block] = []
+        self.firsts: list[int] = []
+        """Of the held blocks, to search in."""
+        self.next = tx.config.first_sequence
+        self._tx, self._state = tx, tx.state
+        self._policy = policy
         self._scheduler = scheduler
         self._limiter = limiter
-        self._held: list[Block] = []
-        self._next = tx.config.first_sequence
-        self._wanted: dict[int, tuple[Block, int]] = {}
         self._progress: _Progress | None = None
-        self._queue_empties = 0.0
-        self._just_sent: list[Block] = []
-        self.adopt_plan()
+        self._orders: dict[int, int] = {}
+        """The parity that stands ordered, by a block's length."""
+        self._ordered_under = scheduler.plan
+        self._paced_until = 0.0
+        self._just_sent: list[SentParity] = []
 
-    def adopt_plan(self) -> None:
-        """Sets how the open block ends. A progressive block keeps the plan that it began with."""
-        if self._progress and self._tx.state.open_count:
+    def adopt_plan(self, now: float) -> None:
+        """A progressive block keeps the plan that it began with."""
+        if self._progress and self._state.open_count:
             return
-        plan, policy = self._scheduler.plan, self._tx.policy
-        traffic, deadline = plan.problem.traffic, plan.problem.goal.deadline
-        k, collect = plan.scheme.k, plan.budget.collect
-        if deadline is None:
-            policy.block_time = to_micros(1.5 * collect + 0.02)
-        else:
-            spare = max(0.0, deadline - plan.budget.total)
-            policy.block_time = to_micros(
-                collect + min(spare, traffic.spacing / 2) + timing.REACTION / 2
-            )
-        uneven = traffic.input_burst > 1 and plan.code is MDS and k > traffic.input_burst / 2
-        policy.block_limit = (
-            min(4 * k, max(k, round(200 / (1 + plan.parity_share)))) if uneven else k
-        )
-        policy.tail_beats = plan.beats
-        policy.tail_gap = to_micros(max(timing.tail_gap(plan.problem), plan.scheme.spread))
+        plan = self._scheduler.plan
+        self._policy.shape_blocks(plan)
+        self.review_orders(now)
         self._progress = None
         if plan.code.progressive:
-            reservoir = plan.code.reservoir(k, plan.expected_parity)
-            self._progress = _Progress(
-                plan, reservoir, deque(islice(reservoir, plan.scheme.parity))
-            )
-        self._set_mark()
+            reservoir = plan.code.reservoir(plan.scheme.k, plan.expected_parity)
+            proactive = deque(islice(reservoir, self._scheduler.usual_parity))
+            self._progress = _Progress(plan, reservoir, proactive)
+        self._await_early_row()
 
-    def _set_mark(self) -> None:
-        progress = self._progress
-        early = (
-            progress and progress.proactive and progress.proactive[0].span < progress.plan.scheme.k
-        )
-        self._tx.policy.mark = progress.proactive[0].span if progress and early else 0
-
-    def note_departures(self) -> None:
-        """Call it before reports are heard, or parity still under way may pass for lost."""
-        while self._just_sent:
-            self._just_sent.pop().lag = self._tx.state.parity_lag * MICROSECOND
+    def review_orders(self, now: float) -> None:
+        """Revokes those that would now be decided otherwise. No closed block may be waiting."""
+        scheduler = self._scheduler
+        outdated = scheduler.plan is not self._ordered_under or not self._limiter.affords(0, now)
+        for k, parity in list(self._orders.items()):
+            if outdated or scheduler.parity_for(k) != parity:
+                self._tx.revoke(k)
+                del self._orders[k]
+        self._ordered_under = scheduler.plan
 
     def advance(self, now: float) -> None:
-        if closed := self._tx.take_block(now):
-            self._close(closed, now)
-        elif self._progress and 0 < self._tx.policy.mark <= self._tx.state.open_count:
+        """Call it before reports are heard, or parity still under way may pass for lost."""
+        state = self._state
+        while self._just_sent:
+            self._just_sent.pop().lag = state.parity_lag * MICROSECOND
+        while state.blocks:
+            self._close(self._tx.take_block(now), now)
+        if self._progress and 0 < self._tx.policy.mark <= state.open_count:
             self._send_early_rows(self._progress, now)
-        if self._wanted:
-            for block, equations in self._wanted.values():
-                self._repair(block, equations, now)
-            self._wanted.clear()
+
+    def _close(self, closed: ClosedBlock, now: float) -> None:
+        scheduler, progress = self._scheduler, self._progress
+        plan = progress.plan if progress else scheduler.plan
+        block = Block(self.next, closed, plan, scheduler.demand.share)
+        self.held.append(block)
+        self.firsts.append(self.next)
+        self.next += block.k
+        self.by_code[plan.code.name] += 1
+        scheduler.input.note_block(block.longest)
+        if progress:
+            self._close_progressive(block, progress, now)
+        elif closed.parity is None:
+            self._protect(block, now)
+        elif count := closed.parity:
+            block.drawn = count
+            gap = timing.parity_gap(plan.problem, count, plan.scheme.spread)
+            self._note_sent(block, count, closed.parity_from, gap, "proactive")
+            self._limiter.correct(count * block.longest)
+
+    def _protect(self, block: Block, now: float) -> None:
+        problem, spread = block.plan.problem, block.plan.scheme.spread
+        wanted = self._scheduler.parity_for(block.k)
+        rows = block.rows(self.grant(block, wanted, now)) if wanted else ()
+        self.send(block, rows, now + spread, spread, "proactive")
+        if len(rows) == wanted:
+            gap = timing.pacing_gap(problem, wanted, spread)
+            lifetime = problem.goal.deadline or _NO_DEADLINE
+            self._tx.order(block.k, rows, delay=spread, gap=gap, lifetime=lifetime)
+            self._orders[block.k] = wanted
+
+    def _await_early_row(self) -> None:
+        progress, span = self._progress, 0
+        if progress and progress.proactive and progress.proactive[0].span < progress.plan.scheme.k:
+            span = progress.proactive[0].span
+        self._policy.wake_at_source(span)
 
     def _send_early_rows(self, progress: _Progress, now: float) -> None:
         rows = []
-        while progress.proactive and progress.proactive[0].span <= self._tx.state.open_count:
+        while progress.proactive and progress.proactive[0].span <= self._state.open_count:
             rows.append(progress.proactive.popleft())
-        del rows[self._limiter.take(len(rows), self._tx.state.open_longest, now) :]
-        drawn = self._tx.draw(ParityBurst(self._next, 0, 0, now, 0.0, math.inf), rows)
+        del rows[self._limiter.take(len(rows), self._state.open_longest, now) :]
+        drawn = self._tx.draw(ParityBurst(self.next, 0, 0, now, 0.0, math.inf), rows)
         self.parity[progress.plan.code.name, "proactive"] += drawn
-        self._set_mark()
+        self._await_early_row()
 
-    def _close(self, closed: ClosedBlock, now: float) -> None:
-        scheduler, progress, k = self._scheduler, self._progress, closed.k
-        plan = progress.plan if progress else scheduler.plan
-        block = Block(
-            self._next, k, closed.longest, plan, closed.first_offered, closed.last_offered
-        )
-        self._next += k
-        self._held.append(block)
-        self.by_code[plan.code.name] += 1
-        scheduler.input.note_block(closed.longest)
-        if not progress:
-            parity = scheduler.parity_for(k)
-        elif k == plan.scheme.k:
+    def _close_progressive(self, block: Block, progress: _Progress, now: float) -> None:
+        scheme, parity = progress.plan.scheme, len(progress.proactive)
+        if block.k == scheme.k:
             block.reservoir = chain(progress.proactive, progress.reservoir)
-            parity = len(progress.proactive)
         else:
             # The code's later rows were laid out for sources that never came.
-            block.reservoir = (Row.seeded(k, seed) for seed in range(1 << 15, 1 << 30))
-            early = plan.scheme.parity - len(progress.proactive)
-            parity = scheduler.parity_for(k) - early // 2
-        if parity > 0:
-            spread = plan.scheme.spread
-            self._send(
-                block,
-                block.rows(self._grant(block, parity, now)),
-                now + spread,
-                spread,
-                "proactive",
-            )
-        if progress:
-            self.adopt_plan()
+            block.use_dense_rows()
+            parity = self._scheduler.parity_for(block.k) - max(scheme.parity - parity, 0) // 2
+        rows = block.rows(self.grant(block, max(parity, 0), now))
+        self.send(block, rows, now + scheme.spread, scheme.spread, "proactive")
+        self.adopt_plan(now)
 
-    def _grant(self, block: Block, packets: int, now: float) -> int:
-        return self._limiter.take(min(packets, _MAX_BURST), block.longest, now)
+    def grant(self, block: Block, packets: int, now: float) -> int:
+        return self._limiter.take(min(packets, MAX_BURST), block.longest, now)
 
-    def _send(
+    def queue_empties(self, now: float) -> float:
+        """When a packet that is sent now begins to pass the rate limit and the bottleneck."""
+        return max(now, self._paced_until, self._state.drained_at * MICROSECOND)
+
+    def parity_queue(self, now: float) -> float:
+        """How much longer the bottleneck's queue is for the parity in it."""
+        state = self._state
+        return max(
+            state.drained_at * MICROSECOND - max(state.sources_drained_at * MICROSECOND, now), 0.0
+        )
+
+    def send(
         self, block: Block, rows: Sequence[Row], start: float, spread: float, reason: str
     ) -> None:
         if not rows:
             return
         problem = self._scheduler.plan.problem
-        gap = timing.parity_gap(problem, len(rows), spread)
         expiry = block.last_offered + (problem.goal.deadline or math.inf)
-        drawn = self._tx.draw(
-            ParityBurst(block.first, block.k, block.sent & 0xFFFF, start, gap, expiry), rows
+        pacing = timing.pacing_gap(problem, len(rows), spread)
+        limited = 8 * problem.parity_bytes / problem.goal.max_rate
+        burst = ParityBurst(
+            block.first, block.k, block.sent.count & 0xFFFF, start, max(pacing, limited), expiry
         )
-        if problem.goal.max_rate < math.inf:
-            start = max(start, self._queue_empties)
-            self._queue_empties = start + drawn * timing.parity_gap(problem, 1, 0.0)
-        if problem.goal.max_rate == math.inf:
-            self._just_sent.append(block)
-        block.sent += drawn
-        block.departures.extend([start + index * gap for index in range(drawn)])
-        self.parity[block.plan.code.name, reason] += drawn
+        drawn, begins = self._tx.draw(burst, rows), self.queue_empties(start)
+        passing = max(limited, block.longest * self._scheduler.group.drain.byte_time)
+        self._paced_until = begins + drawn * passing if not spread else self._paced_until
+        self._just_sent.append(block.sent)
+        self._note_sent(block, drawn, begins, max(pacing, passing), reason)
 
-    def hear(self, report: Report, horizon: float) -> None:
-        """`horizon` is when the last packet that the report can know of was sent."""
-        for nack in report.nacks:
-            self._note(nack, horizon)
-
-    def forget(self, receiver: int) -> None:
-        """Nothing is kept for a single receiver."""
-
-    def _note(self, nack: Nack, horizon: float) -> None:
-        first = self._next + wrapped(nack.first - self._next)
-        end = first + nack.sources
-        index = bisect_right(self._held, end - 1, key=lambda block: block.first)
-        equations = nack.equations
-        # Of several blocks, a receiver can have had packets only of the first.
-        while index and equations > 0:
-            index -= 1
-            block = self._held[index]
-            if block.first + block.k <= first:
-                break
-            own = min(equations, block.k)
-            equations -= own
-            own -= block.in_flight(nack.seen if block.first <= first else 0, horizon)
-            if own > self._wanted.get(block.first, (block, 0))[1]:
-                self._wanted[block.first] = (block, own)
-
-    def _repair(self, block: Block, equations: int, now: float) -> None:
-        plan = self._scheduler.plan
-        problem, scheme = plan.problem, plan.scheme
-        boost = spread = 0.0
-        if problem.goal.deadline is not None:
-            left = block.first_offered + problem.goal.deadline - now
-            left -= timing.trip(problem) + timing.guard(problem.goal.deadline)
-            # A repair too late for a block's first sources still saves the rest.
-            grace = block.last_offered - block.first_offered
-            if block.rounds >= scheme.rounds and now > block.round_began + plan.cycle / 2:
-                grace = min(grace, plan.cycle / 2)
-            if left < -grace - problem.network.jitter:
-                return
-            if now > block.round_began + plan.cycle / 2:
-                block.rounds, block.round_began = block.rounds + 1, now
-            if left < plan.cycle + (scheme.boost + scheme.copies - 1) * scheme.spread:
-                boost, spread = scheme.boost, scheme.spread
-        useful = plan.useful if block.plan.code is plan.code else block.plan.useful
-        count = self._grant(block, round_size(equations, useful, boost), now)
-        rows = []
-        if count >= equations == block.k and not block.sent and len(self._wanted) > 1:
-            # After a break whole blocks are missing, and their sources cost nothing to code.
-            rows = [Row.mask(source + 1, [source]) for source in range(block.k)]
-        self._send(block, (*rows, *block.rows(count - len(rows))), now, spread, "repair")
+    def _note_sent(self, block: Block, count: int, begins: float, gap: float, reason: str) -> None:
+        passing = block.longest * self._scheduler.group.drain.byte_time
+        block.sent.add(count, begins + passing, gap)
+        self.parity[block.plan.code.name, reason] += count
 
     def release_expired(self, offered_before: float) -> None:
-        count = 0
-        while count < len(self._held) and self._held[count].last_offered < offered_before:
+        held, count = self.held, 0
+        while count < len(held) and held[count].last_offered < offered_before:
             count += 1
-        self._release(count)
+        if count:
+            self._release(count)
 
     def release_delivered(self, sequence: int) -> None:
-        self._release(bisect_right(self._held, sequence, key=lambda block: block.first + block.k))
+        if count := bisect_right(self.held, sequence, key=lambda block: block.first + block.k):
+            self._release(count)
 
     def _release(self, count: int) -> None:
-        if count:
-            last = self._held[count - 1]
-            del self._held[:count]
-            self._tx.release(last.first + last.k)
+        demand, usual_k = self._scheduler.demand, self._scheduler.plan.scheme.k
+        for block in self.held[:count]:
+            if block.plan.scheme.rounds:
+                demand.add(block.k, usual_k, block.demand, block.saved)
+        self._tx.release(block.first + block.k)
+        del self.held[:count], self.firsts[:count]
 
     @property
     def idle(self) -> bool:
-        return not self._held and not self._tx.state.open_count
+        return not (self.held or self._state.open_count or self._state.blocks)

@@ -1,6 +1,7 @@
-"""Turns changes in a sender's situation into notices."""
+"""Turns changes in a sender's situation into events."""
 
 import math
+from functools import partial
 
 from harqd.native.tx import Tx
 from harqd.protocol.events import EventQueue
@@ -9,6 +10,9 @@ from harqd.schedule.plan.advice import Advice
 from harqd.schedule.scheduler import Scheduler
 from harqd.settings.units import format_duration, format_rate, format_share
 
+_LASTING = 2.0
+"""Seconds for which a plan that nobody can report on must fall short, before that is said."""
+
 
 class SenderEvents:
     def __init__(self, events: EventQueue, scheduler: Scheduler, tx: Tx) -> None:
@@ -16,28 +20,16 @@ class SenderEvents:
         self._scheduler = scheduler
         self._tx = tx
         self._plan = scheduler.plan
-        self._missing_target = self._congested = self._cutting = False
-        scheduler.on_advice = self._advise
-        scheduler.on_hopeless = self._name_hopeless
+        self._named: set[Path] = set()
+        self._short_since = math.inf
+        self._failing = self._forecast_told = self._congested = self._cutting = False
 
-    def review(self) -> None:
+    def review(self, now: float) -> None:
         scheduler, add = self._scheduler, self._events.add
         if scheduler.plan is not self._plan:
-            plan = self._plan = scheduler.plan
-            network = plan.problem.network
-            add(
-                "debug",
-                "new plan",
-                code=plan.code.name,
-                **plan.scheme._asdict(),
-                **{name: round(value, 5) for name, value in network._asdict().items()},
-                rate=round(plan.problem.traffic.rate, 1),
-                input_burst=round(plan.problem.traffic.input_burst, 1),
-                loss_margin=plan.problem.goal.loss_margin,
-            )
-            if self._missing_target and scheduler.feasible and plan.residual <= plan.problem.aim:
-                self._missing_target = False
-                add("info", "the target can be met again")
+            self._note_plan()
+        self._review_verdict()
+        self._review_forecast(now)
         if scheduler.congestion.congested != self._congested:
             self._congested = not self._congested
             if self._congested:
@@ -53,37 +45,66 @@ class SenderEvents:
                 longest_whole_packet=self._tx.config.max_piece,
             )
 
-    def _advise(self, advice: Advice) -> None:
-        self._missing_target = True
-        plan = self._scheduler.plan
+    def _note_plan(self) -> None:
+        plan = self._plan = self._scheduler.plan
+        traffic, network, goal = plan.problem
+        self._events.add(
+            "debug",
+            "new plan",
+            code=plan.code.name,
+            **plan.scheme._asdict(),
+            **{name: float(f"{value:.4g}") for name, value in network._asdict().items()},
+            rate=round(traffic.rate, 1),
+            input_burst=round(traffic.input_burst, 1),
+            loss_margin=goal.loss_margin,
+        )
+
+    def _review_verdict(self) -> None:
+        scheduler, verdict = self._scheduler, self._scheduler.verdict
+        if verdict.failing != self._failing:
+            self._failing = verdict.failing
+            if self._failing:
+                missed = format_share(min(verdict.run.excess * scheduler.goal.target, 1.0))
+                tell = partial(self._warn, "the target cannot be met", missed=missed)
+                scheduler.ask_advice(None, tell)
+            else:
+                self._events.add("info", "the target can be met again")
+        if verdict.beyond_help != self._named:
+            for path in sorted(verdict.beyond_help - self._named, key=lambda path: path.name):
+                message = "a receiver is beyond help; the others come first"
+                scheduler.ask_advice(path, partial(self._warn, message, receiver=path.name))
+            self._named = set(verdict.beyond_help)
+
+    def _review_forecast(self, now: float) -> None:
+        """With no reports there are no misses to go by, only the loss that the user has assumed."""
+        scheduler = self._scheduler
+        if scheduler.group.paths or scheduler.feasible or scheduler.input.is_guessing:
+            self._short_since = math.inf
+        elif now > self._short_since + _LASTING and not self._forecast_told:
+            self._forecast_told = True
+            message = "no receiver reports, and at the assumed loss they would miss the target"
+            scheduler.ask_advice(None, partial(self._warn, message))
+        else:
+            self._short_since = min(self._short_since, now)
+
+    def _warn(self, message: str, advice: Advice, **details: str) -> None:
+        rate = advice.rate and advice.rate * max(self._tx.state.copies, 1)
         remedies = [
             f"{flag} {show(value)}"
             for flag, show, value in (
                 ("--deadline", format_duration, advice.deadline),
                 ("--max-overhead", format_share, advice.overhead),
-                (
-                    "--max-rate",
-                    format_rate,
-                    advice.rate and advice.rate * self._tx.config.destinations,
-                ),
+                ("--max-rate", format_rate, rate),
             )
             if value
         ]
-        congested = self._scheduler.congestion.rate_limit < math.inf
+        congested = self._scheduler.congestion.congested
         self._events.add(
             "warning",
-            "the target cannot be met",
+            message,
+            **details,
             cause="the path is congested" if congested else advice.cause,
-            loss=format_share(plan.problem.network.loss),
-            rtt=format_duration(plan.problem.network.rtt),
+            loss=format_share(advice.network.loss),
+            rtt=format_duration(advice.network.rtt),
             would_do="a lower input rate" if congested or not remedies else " or ".join(remedies),
-        )
-
-    def _name_hopeless(self, path: Path) -> None:
-        self._events.add(
-            "warning",
-            "a receiver is beyond help; planning for the others",
-            receiver=path.name,
-            loss=format_share(path.loss.counts.share),
-            rtt=format_duration(path.delay),
         )

@@ -7,12 +7,12 @@ from harqd.native.core import MICROSECOND, ControlDatagram, Drop, to_micros
 from harqd.native.tx import Tx
 from harqd.protocol.events import EventQueue
 from harqd.protocol.sender.announce import status_interval
-from harqd.protocol.sender.blocks import Blocks
 from harqd.protocol.sender.inline_repair import InlineRepair
 from harqd.protocol.sender.ledger import Ledger
 from harqd.protocol.sender.membership import Member, Membership
 from harqd.protocol.sender.overhead import OverheadLimiter
 from harqd.protocol.sender.paths.manager import PathManager
+from harqd.protocol.sender.repair import BlockRepair
 from harqd.schedule.model import timing
 from harqd.wire.frames import DONE, FAREWELL, Malformed, Status, Welcome, wrapped
 from harqd.wire.paths import is_call
@@ -25,6 +25,8 @@ _MAX_CLOCK_LEAD = 2.0
 """A receiver's idea of our clock may be this far ahead, after ours has stood still."""
 _GREETING_BYTES = 100
 _MAX_FAREWELLS = 16
+_REFUSAL_GAP = 0.03
+"""Long enough for most NACKs that were under way to have come."""
 
 
 class FeedbackHandler:
@@ -33,7 +35,7 @@ class FeedbackHandler:
         tx: Tx,
         membership: Membership,
         paths: PathManager,
-        repairer: Blocks | InlineRepair,
+        repairer: BlockRepair | InlineRepair,
         limiter: OverheadLimiter,
         events: EventQueue,
         ledger: Ledger,
@@ -106,9 +108,11 @@ class FeedbackHandler:
             self._read_status(member, report.status, arrived, now)
         if report.hello:
             self._greet(member, now)
-        if (report.nacks or report.ack) and path.served and member.present:
-            horizon = arrived - rtt - max(path.reordering, min(path.jitter, path.rtt / 4))
-            self._repairer.hear(report, horizon)
+        if (report.nacks or report.ack) and member.present:
+            refused = self._repairer.hear(report, path, arrived - rtt, now)
+            if refused and now > member.refused_at + _REFUSAL_GAP:
+                member.refused_at = now
+                self._greet(member, now, at_once=False, refused=refused)
 
     def _read_status(self, member: Member, status: Status, arrived: float, now: float) -> None:
         was_present = member.present
@@ -122,10 +126,10 @@ class FeedbackHandler:
         elif status.rtt and abs(status.rtt - member.path.stated_rtt) > self._rtt_tolerance:
             self._greet(member, now, at_once=False)
 
-    def _greet(self, member: Member, now: float, *, at_once: bool = True) -> None:
+    def _greet(self, member: Member, now: float, *, at_once: bool = True, refused: int = 0) -> None:
         if self._limiter.take(1, _GREETING_BYTES, now):
             flags = self._paths.welcome_flags(member.identity) | (0 if member.present else FAREWELL)
-            welcome = Welcome(member.identity, member.path.stated_rtt, flags)
+            welcome = Welcome(member.identity, member.path.stated_rtt, flags, refused)
             self._tx.beacon(welcome.pack(), at_once=at_once)
 
     def expire_silent(self, now: float) -> None:

@@ -9,6 +9,7 @@ from harqd.codes.rows import MAX_SOURCES, Row
 from harqd.native.core import MICROSECOND
 from harqd.native.tx import Tx
 from harqd.protocol.sender.overhead import OverheadLimiter
+from harqd.schedule.estimate.group import Path
 from harqd.schedule.model import timing
 from harqd.schedule.scheduler import Scheduler
 from harqd.wire.frames import wrapped
@@ -46,7 +47,8 @@ class InlineRepair:
     def idle(self) -> bool:
         return not self._offered and not self._committed
 
-    def hear(self, report: Report, horizon: float) -> None:
+    def hear(self, report: Report, path: Path, horizon: float, now: float) -> None:
+        horizon -= max(path.reordering, min(path.peak_delay, path.rtt / 4))
         receiver, ack = report.who.identity, report.ack
         if not ack:
             return
@@ -65,7 +67,7 @@ class InlineRepair:
 
     def _note_departure(self) -> None:
         if wrapped(self._tx.state.next - self._oldest) > len(self._sent):
-            # A source may also have left with riders that were cleared to go alone.
+            # A source may also have left with inline repair that was cleared to go alone.
             offered, sent = self._committed or (self._attached_at, self._attached_at)
             self._offered.append(offered)
             self._sent.append(sent)

@@ -27,6 +27,7 @@ class Member:
     reports: int = 0
     reports_lost: int = 0
     status: Status | None = None
+    refused_at: float = -math.inf
 
     def admit(self, number: int) -> bool:
         """False for a report that has come before."""
@@ -66,7 +67,8 @@ class Membership:
     def join(self, identity: int, peer: Peer, number: int, now: float) -> Member | None:
         if len(self.members) >= MAX_RECEIVERS:
             return None
-        member = Member(identity, Path(str(peer), now), now, now, now, number)
+        path = Path(str(peer), self._scheduler.goal.target, now)
+        member = Member(identity, path, now, now, now, number)
         self.members[identity] = member
         self._scheduler.group.paths.append(member.path)
         self.last_join = now
@@ -89,22 +91,38 @@ class Membership:
             datagrams=datagrams,
             lost=max(-datagrams, min(lost, datagrams)),
             lost_pairs=max(-datagrams, min(pairs, datagrams)),
+            settled=settled if member.status else 0,
+            missed=max(0, min(missed, settled)) if member.status else 0,
             recent=recent,
+            least_delay=status.least_delay,
             most_delay=status.most_delay,
+            burst_time=status.burst_micros * 1e-6,
+            burst_bytes=status.burst_bytes,
             reordering=status.reordering,
             multiply_time=min(status.multiply_nanoseconds * 1e-9, 1e-3),
         )
-        scheduler.group.observe(member.path, seen, now)
+        scheduler.observe(member.path, seen, now)
         if member.path.served:
             scheduler.group.count_reports(member.reports, member.reports_lost, now)
-            if member.status:
-                scheduler.loss_margin.add(settled, max(0, min(missed, settled)), now)
-            if datagrams:
-                scheduler.congestion.add(recent, status.least_delay, now)
         member.reports = member.reports_lost = 0
         member.status, member.status_at = status, now
         if not member.present:
             scheduler.group.paths.remove(member.path)
+
+    def furthest_behind(self, sequence: int) -> int:
+        """The most sources before `sequence` that a receiver has yet to settle."""
+        return max(
+            (
+                wrapped(sequence - member.status.release) if member.status else 1 << 31
+                for member in self.members.values()
+                if member.present
+            ),
+            default=0,
+        )
+
+    def excuse_silence(self, seconds: float) -> None:
+        for member in self.members.values():
+            member.heard_at += seconds
 
     def expire(self, heard_before: float) -> list[Member]:
         """Forgets the silent, and returns those of them that had not said goodbye."""

@@ -3,38 +3,63 @@
 import math
 
 from harqd.native.tx import TxState
-from harqd.schedule.model.problem import LEAST_CHARGE, SPARE_PARITY_RATE
+from harqd.schedule.model.problem import LEAST_CHARGE, SPARE_PARITY_RATE, Problem
 
 _AVERAGED_OVER = 2.0
-"""Seconds of allowance that may be saved up."""
+"""Seconds of credit that may be saved up."""
+_RESERVE = 8
+"""An answer needs this many times its price in credit. So as that runs low only ever cheaper needs
+are served, and the worst receivers cannot spend what the others need."""
 
 
 class OverheadLimiter:
-    """Counts payload bytes. It is earned by sources sent, and a little by time."""
+    """Counts payload bytes. Credit is earned by sources sent, or in a thin stream by time."""
 
     def __init__(self, state: TxState, max_overhead: float, now: float) -> None:
         self._state = state
-        self._overhead = max_overhead
-        self._credit = SPARE_PARITY_RATE / 8 * _AVERAGED_OVER / 4
-        self._recent_earnings = 0.0
+        self._overhead = self._max_overhead = max_overhead
+        self._spare_rate = SPARE_PARITY_RATE / 8
+        self._credit = self._spare_rate * _AVERAGED_OVER
+        self._most = self._recent_earnings = 0.0
         self._source_bytes = 0
         self._updated = now
+
+    def follow(self, problem: Problem) -> None:
+        """A rate limit may leave less room than the overhead does."""
+        if problem.goal.deadline is not None and problem.goal.uses_blocks:
+            traffic = problem.traffic
+            room = problem.parity_allowed * max(traffic.longest, LEAST_CHARGE)
+            self._overhead = min(self._max_overhead, room / traffic.size)
+            self._spare_rate = min(SPARE_PARITY_RATE / 8, room * traffic.rate)
+
+    def _earn(self, now: float) -> None:
+        source_bytes, elapsed = self._state.source_bytes, now - self._updated
+        earned = self._overhead * (source_bytes - self._source_bytes)
+        self._source_bytes, self._updated = source_bytes, now
+        self._recent_earnings = self._recent_earnings * math.exp(-elapsed / _AVERAGED_OVER) + earned
+        top_up = max(0.0, self._spare_rate - self._recent_earnings / _AVERAGED_OVER)
+        self._most = self._recent_earnings + SPARE_PARITY_RATE / 8 * _AVERAGED_OVER
+        self._credit = min(self._credit + earned + elapsed * top_up, self._most)
+
+    def affords(self, price: float, now: float) -> bool:
+        """`price` is in bytes. With half of the credit left, any need is served."""
+        if self._overhead == math.inf:
+            return True
+        if now != self._updated:
+            self._earn(now)
+        return self._credit >= min(_RESERVE * price, self._most / 2)
 
     def take(self, packets: int, size: int, now: float) -> int:
         """How many of these packets may be sent."""
         if self._overhead == math.inf:
             return packets
-        source_bytes, elapsed = self._state.source_bytes, now - self._updated
-        earned = self._overhead * (source_bytes - self._source_bytes)
-        self._source_bytes, self._updated = source_bytes, now
-        self._recent_earnings = self._recent_earnings * math.exp(-elapsed / _AVERAGED_OVER) + earned
-        most = self._recent_earnings + SPARE_PARITY_RATE / 8 * _AVERAGED_OVER
-        self._credit = min(self._credit + earned + elapsed * SPARE_PARITY_RATE / 8, most)
+        if now != self._updated or self._state.source_bytes != self._source_bytes:
+            self._earn(now)
         size = max(size, LEAST_CHARGE)
         packets = min(packets, max(0, int(self._credit // size)))
         self._credit -= packets * size
         return packets
 
     def correct(self, extra_bytes: int) -> None:
-        """For a packet whose size was a guess when it was taken."""
+        """For what was sent without asking first, or at a size that was a guess."""
         self._credit -= extra_bytes

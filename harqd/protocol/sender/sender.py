@@ -10,11 +10,10 @@ from random import Random
 
 from harqd.codes import STREAMING_CODES
 from harqd.native.aead import Aead
-from harqd.native.core import to_alarm, to_micros
 from harqd.native.tx import Tx, TxConfig
 from harqd.protocol.events import EventQueue
 from harqd.protocol.scope import scope_of
-from harqd.protocol.sender.announce import announcement, status_interval, transfer_window
+from harqd.protocol.sender.announce import announcement, status_interval
 from harqd.protocol.sender.blocks import Blocks
 from harqd.protocol.sender.events import SenderEvents
 from harqd.protocol.sender.feedback import FeedbackHandler
@@ -23,17 +22,16 @@ from harqd.protocol.sender.ledger import Ledger
 from harqd.protocol.sender.membership import Membership
 from harqd.protocol.sender.mtu.path_mtu import PathMtu
 from harqd.protocol.sender.overhead import OverheadLimiter
-from harqd.protocol.sender.pace import set_pace
 from harqd.protocol.sender.paths.manager import PathManager, max_paths
+from harqd.protocol.sender.policy import TransmitPolicy
+from harqd.protocol.sender.repair import BlockRepair
 from harqd.protocol.sender.sampler import CounterSampler
 from harqd.protocol.states import SENDER, SenderState, SenderTrigger
-from harqd.schedule.model import timing
 from harqd.schedule.model.problem import Goal, Network, Traffic
 from harqd.schedule.scheduler import Scheduler
 from harqd.settings.profile import Profile
 from harqd.settings.streams import SendSettings
 from harqd.wire import layout
-from harqd.wire.frames import wrapped
 from harqd.wire.integrity import pack_with_content
 from harqd.wire.layout import Route
 
@@ -48,6 +46,10 @@ _ROLL_CALL_OF_CALLERS = 1.5
 """Longer, since a caller that has long been waiting calls only once a second."""
 _CLOSING_BEACONS = 6
 _CLOSING_GAP = 0.015
+_LATE_BEACONS = (0.17, 0.25, 0.33, 0.41)
+"""A fade must not take every word of the end, or a receiver would wait for more for ever."""
+_STALL = 0.2
+"""An alarm that is this late was not a busy moment: the process was paused."""
 _PAUSED = (SenderState.WAITING, SenderState.WAITING_TO_DRAIN, SenderState.BREAKING_OFF)
 _INPUT_OPEN = (SenderState.WAITING, SenderState.SENDING)
 _SAYING_SO = (SenderState.CLOSING, SenderState.PARTING, SenderState.BREAKING_OFF)
@@ -84,6 +86,9 @@ class Sender:
             per_packet=per_packet,
         )
         self.tx = Tx(config, aead)
+        assumed = Network(
+            settings.assume_loss, settings.assume_rtt, settings.assume_burst, feedback_loss=1.0
+        )
         goal = Goal(
             deadline=settings.deadline,
             target=settings.target_loss,
@@ -92,11 +97,9 @@ class Sender:
             max_overhead=settings.max_overhead,
             max_rate=(settings.max_rate or math.inf) / max(route.destinations, 1),
             envelope=layout.envelope(route, keyed=bool(aead)),
+            unheard=assumed._replace(loss=settings.min_loss) if settings.min_loss else None,
         )
         size = min(piece, 1316) if live else piece
-        assumed = Network(
-            settings.assume_loss, settings.assume_rtt, settings.assume_burst, feedback_loss=1.0
-        )
         self.scheduler = Scheduler(goal, Traffic(500.0, size, size, 4.0), assumed, now)
         self.membership = Membership(self.scheduler)
         self.path_mtu = PathMtu(
@@ -110,15 +113,17 @@ class Sender:
         self._reporter = SenderEvents(self.events, self.scheduler, self.tx)
         self.scheduler.on_plan = self._adopt_plan
 
+        self._policy = TransmitPolicy(self.tx, settings.max_rate)
         limiter = OverheadLimiter(self.tx.state, settings.max_overhead if live else math.inf, now)
-        self._blocks = Blocks(self.tx, self.scheduler, limiter)
+        self._limiter = limiter
+        self._blocks = Blocks(self.tx, self._policy, self.scheduler, limiter)
         self._inline_repair: InlineRepair | None = None
         if per_packet:
             code = STREAMING_CODES[settings.code](random.getrandbits(64))
             self._inline_repair = InlineRepair(
                 self.tx, self.scheduler, limiter, code, settings.symbols - 1
             )
-        self._repairer = self._inline_repair or self._blocks
+        self._repairer = self._inline_repair or BlockRepair(self._blocks, self.scheduler, limiter)
         # A transfer that can reach only callers would otherwise go to nobody.
         self._wait_for = max(settings.wait_for, not live and not route.destinations)
         self.ledger = Ledger(self._wait_for)
@@ -135,18 +140,13 @@ class Sender:
             now=now,
         )
 
-        self._began = self._now = self._tick_at = now
+        self._began = self._now = self._tick_at = self._alarm = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._announced = b""
         self._scope = scope_of(settings).pack() if aead else b""
         self._announced_group = 0
-        self._sampler = CounterSampler(self.tx, self.scheduler)
-        self._roll_called_at = self._stopped_at = self._ended_at = math.inf
-        policy = self.tx.policy
-        policy.paused = True
-        policy.window = 1 << 16 if live else transfer_window(piece)
-        policy.idle_interval = to_micros(timing.IDLE_INTERVAL)
-        policy.gather = to_micros(timing.GATHER)
+        self._sampler = CounterSampler(self.tx, self.scheduler, now)
+        self._roll_called_at = self._stopped_at = math.inf
         self._adopt_plan()
         self.advance(now)
 
@@ -173,7 +173,7 @@ class Sender:
     @property
     def parity(self) -> Counter[tuple[str, str]]:
         """Parity symbols by code and reason."""
-        return self._repairer.parity
+        return (self._inline_repair or self._blocks).parity
 
     @property
     def incomplete(self) -> bool:
@@ -199,7 +199,9 @@ class Sender:
     def advance(self, now: float) -> None:
         self._now = now
         tx, scheduler = self.tx, self.scheduler
-        self._blocks.note_departures()
+        if now > self._alarm + _STALL:
+            self._excuse_stall(now - self._alarm, now)
+        self._blocks.advance(now)
         self.paths.note_time(now)
         ticks = now >= self._tick_at
         # Statuses matter only to a tick, and they cost less when they are read together.
@@ -229,7 +231,14 @@ class Sender:
             alarm = min(alarm, self._beacons[-1])
         if self._inline_repair:
             alarm = min(alarm, self._inline_repair.flush_at)
-        tx.policy.alarm = to_alarm(now if scheduler.busy else alarm)
+        self._alarm = now if scheduler.busy else alarm
+        self._policy.wake_at(self._alarm)
+
+    def _excuse_stall(self, seconds: float, now: float) -> None:
+        """Our own stall is not the receivers' silence, nor the path's delay or loss."""
+        self.events.add("warning", "this process was paused", seconds=round(seconds, 1))
+        self.membership.excuse_silence(seconds + TICK + IDLE_TICK_DELAY)
+        self.scheduler.disregard_reports(now)
 
     def _tick(self, now: float) -> None:
         scheduler, state = self.scheduler, self.tx.state
@@ -238,13 +247,16 @@ class Sender:
         self.feedback.expire_silent(now)
         self._sampler.read(now)
         scheduler.review(now)
-        self._reporter.review()
+        self._reporter.review(now)
+        self._policy.model_queue(scheduler.group.drain)
+        self._blocks.review_orders(now)
         self._announce()
 
     def _adopt_plan(self) -> None:
-        set_pace(self.tx, self.scheduler, self.settings.max_rate)
+        self._policy.pace(self.scheduler)
+        self._limiter.follow(self.scheduler.plan.problem)
         if not self._inline_repair:
-            self._blocks.adopt_plan()
+            self._blocks.adopt_plan(self._now)
         self._announce()
 
     def _announce(self) -> None:
@@ -272,14 +284,7 @@ class Sender:
                 return
             self._roll_called_at = now
         first, state = self.tx.config.first_sequence, self.tx.state
-        behind = max(
-            (
-                wrapped(state.next - member.status.release) if member.status else 1 << 31
-                for member in self.membership.members.values()
-                if member.present and member not in self.path_mtu.stranded
-            ),
-            default=0,
-        )
+        behind = self.membership.furthest_behind(state.next)
         self._blocks.release_delivered(first + state.sources - behind)
 
     def _due_trigger(self, now: float) -> SenderTrigger | None:
@@ -292,7 +297,7 @@ class Sender:
             case SenderState.DRAINING if not tx.state.waiting:
                 return SenderTrigger.ALL_SENT
             case SenderState.CLOSING if not self._beacons and tx.config.live:
-                if self._repairer.idle or self._nobody_can_ask(now):
+                if self._repair_is_over():
                     return SenderTrigger.REPAIR_OVER
             case SenderState.CLOSING if not self._beacons and now >= self._roll_called_at:
                 if not len(self.membership) and not tx.state.queued_parity:
@@ -311,21 +316,26 @@ class Sender:
         if not (state := SENDER[self.state].get(trigger)):
             return
         self.state = state
-        self.tx.policy.paused = state in _PAUSED
+        self._policy.pause(state in _PAUSED)
         if trigger is SenderTrigger.READY:
             self.ledger.began_at = now
         if state is SenderState.CLOSING:
             self.tx.close_block()
-            self.tx.policy.ended = True
+            self._policy.end()
         if state in _SAYING_SO:
             self._begin_closing(now)
 
-    def _nobody_can_ask(self, now: float) -> bool:
-        plan = self.scheduler.plan
-        over = self._ended_at + timing.trip(plan.problem) + plan.budget.repair + 2 * plan.cycle
-        return now > over and not self.tx.state.queued_parity and not self._inline_repair
+    def _repair_is_over(self) -> bool:
+        """Until the deadline a receiver may still ask, however long it has been silent."""
+        if (self._inline_repair or self._blocks).idle:
+            return True
+        state = self.tx.state
+        lacking = self.membership.furthest_behind(state.next)
+        return not (lacking or state.queued_parity or state.blocks or self._inline_repair)
 
     def _begin_closing(self, now: float) -> None:
-        self._ended_at = now
         # The last entry only gives the beacon before it time to leave.
-        self._beacons = [now + _CLOSING_GAP * i for i in reversed(range(_CLOSING_BEACONS + 1))]
+        offsets = [_CLOSING_GAP * index for index in range(_CLOSING_BEACONS + 1)]
+        if self.state is SenderState.CLOSING and self.tx.config.live:
+            offsets += [*_LATE_BEACONS, _LATE_BEACONS[-1] + _CLOSING_GAP]
+        self._beacons = [now + offset for offset in reversed(offsets)]

@@ -1,66 +1,77 @@
-"""Estimates how long fades last.
+"""Estimates how long fades last, and how much they lose.
 
-Receivers count how often two datagrams in a row are lost, and the sender knows how far apart it
-sent them. Each candidate length predicts that count; the likeliest one is taken.
+Receivers count how often two datagrams in a row are lost, and the sender knows how far apart they
+went. Short, deep fades and long, soft ones can give the same count. They differ in how unevenly
+the losses fall into reports, so the shortest fade that explains both is taken.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 
-_MEMORY_TIMES = [0.00025 * 2 ** (step / 3) for step in range(34)]
-_ROUND_UP = 2 ** (1 / 6)
-"""Half a step, since too short a guess costs packets and too long a one only bytes."""
-_FORGETTING = 0.98
-_SIGNIFICANT = 7.0
+from harqd.schedule.model.problem import Traffic
+
+_MEMORY_TIMES = [0.00025 * 2 ** (step / 3) for step in range(36)]
+_FORGETTING = 0.97
+_UPDATE_INTERVAL = 1.0
 _ENOUGH_LOSSES = 20
+_SIGNIFICANT = 3.7
+"""Standard deviations of the count of pairs."""
+_TOLERATED_SPREAD = 1.6
+"""How many times more uneven than a fit predicts the losses may be: that figure is noisy."""
 
 
-class BurstEstimator:
+class FadeEstimator:
     def __init__(self) -> None:
         self.memory_time = 0.0
         """How long the channel takes to forget its state; 0 for independent loss."""
+        self.depth = 1.0
         self.dispersion = 1.0
         """The variance of a loss count, over what it would be with independent loss."""
-        self._evidence = [0.0] * len(_MEMORY_TIMES)
-        self._lost = self._pairs = self._by_chance = 0.0
-        self._correlated = self._weight = 0.0
-        self._next_update = -math.inf
+        self._lost = self._pairs = self._by_chance = self._variance = 0.0
+        self._fresh, self._next_update = 0, -math.inf
 
-    def add(self, lost: int, pairs: int, loss: float) -> None:
+    def add(self, lost: int, pairs: int, loss: float, surprise: float) -> None:
+        """`surprise` is how many more were lost than at the share in the report before."""
+        self._fresh += lost
         self._lost += lost
         self._pairs += pairs
         self._by_chance += lost * loss
+        self._variance += surprise**2 / 2
 
     def is_due(self, now: float) -> bool:
-        return self._lost >= _ENOUGH_LOSSES and now >= self._next_update
+        return self._fresh >= _ENOUGH_LOSSES and now >= self._next_update
 
-    def update(self, gaps: Sequence[tuple[int, float]], now: float) -> None:
-        """`gaps` is a histogram of (count, seconds) since the last update."""
-        self._next_update = now + 1.0
-        lost, pairs = self._lost, min(max(self._pairs, 0.0), self._lost)
-        chance = min(max(self._by_chance / lost, 1e-6), 0.99)
-        self._lost = self._pairs = self._by_chance = 0.0
+    def update(self, gaps: Sequence[tuple[int, float]], traffic: Traffic, now: float) -> None:
+        """`gaps` is a histogram of (count, seconds) between datagrams, since the last update."""
+        self._fresh, self._next_update = 0, now + _UPDATE_INTERVAL
+        lost, by_chance = max(self._lost, 1.0), max(self._by_chance, 0.0)
+        loss, excess = min(by_chance / lost, 0.99), min(self._pairs, lost) - by_chance
+        self.memory_time, self.depth, self.dispersion = 0.0, 1.0, 1.0
+        if gaps and excess > _SIGNIFICANT * math.sqrt(by_chance + 1):
+            self._fit(gaps, traffic, loss, excess / lost, self._variance / lost)
+        self._lost, self._pairs, self._by_chance, self._variance = (
+            _FORGETTING * each for each in (lost, self._pairs, by_chance, self._variance)
+        )
+
+    def _fit(
+        self,
+        gaps: Sequence[tuple[int, float]],
+        traffic: Traffic,
+        loss: float,
+        pairing: float,
+        dispersion: float,
+    ) -> None:
         sent = sum(count for count, _ in gaps)
-        if not sent:
-            return
-        self._correlated = self._correlated * 0.9 + (pairs - chance * lost) / (1 - chance)
-        self._weight = self._weight * 0.9 + lost
-        memory = min(max(self._correlated / self._weight, 0.0), 0.999)
-        self.dispersion = (1 + memory) / (1 - memory)
 
-        independent = _log_likelihood(lost, pairs, chance)
-        for index, time in enumerate(_MEMORY_TIMES):
+        def explains(time: float) -> bool:
             shared = sum(count * math.exp(-gap / time) for count, gap in gaps) / sent
-            likelihood = _log_likelihood(lost, pairs, chance + (1 - chance) * min(shared, 0.9999))
-            self._evidence[index] = self._evidence[index] * _FORGETTING + likelihood - independent
-        best = max(self._evidence)
-        plausible = [
-            time
-            for time, evidence in zip(_MEMORY_TIMES, self._evidence, strict=True)
-            if evidence > best - 0.5
-        ]
-        self.memory_time = _ROUND_UP * plausible[-1] if best > _SIGNIFICANT else 0.0
+            depth = loss + pairing / max(shared, 1e-9)
+            memory = math.exp(-traffic.spacing / time)
+            followers = traffic.input_burst * (0.5 + memory / (1.0001 - memory)) - 0.5
+            self.memory_time, self.depth = time, min(depth, 1.0)
+            self.dispersion = 1 + 2 * (self.depth - loss) * max(followers, shared)
+            return depth <= 1 and _TOLERATED_SPREAD * self.dispersion >= dispersion
 
-
-def _log_likelihood(lost: float, pairs: float, again: float) -> float:
-    return pairs * math.log(again) + (lost - pairs) * math.log(1 - again)
+        first = bisect_left(_MEMORY_TIMES, True, hi=len(_MEMORY_TIMES) - 1, key=explains)
+        explains(_MEMORY_TIMES[first])

@@ -3,11 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Collection, Iterable
-from statistics import median_low
 from typing import NamedTuple
 
-from harqd.schedule.estimate.fades import BurstEstimator
+from harqd.schedule.estimate.drain import PEAKS, DrainEstimator, typical_peak
+from harqd.schedule.estimate.fades import FadeEstimator
 from harqd.schedule.estimate.loss_rate import Counts, LossRateEstimator
+from harqd.schedule.estimate.misses import MissRun
 from harqd.schedule.model.problem import Network
 
 MAX_LOSS = 0.9
@@ -15,10 +16,17 @@ _PRIOR_WEIGHT = 20
 _RTT_CREEP = 6e-4
 """Seconds a second, so that the quickest round trip follows a path that has become longer."""
 _OLD_RTT_CREEP = 2e-5
-_REPORT_DISPERSION = 8.0
-"""In a fade, a request is lost with all its copies and retries."""
+_REPORT_DISPERSION, _FADED_REPORT_DISPERSION = 1.5, 8.0
+"""In a fade, a NACK is lost with all its copies and retries."""
 _CURRENT = 1.5
 """Counts over more seconds than this say too little about the present."""
+_LARGE_SAMPLE = 200
+_QUEUE_ERROR = 2.0
+"""How many times longer than the modelled queue a delay may be, and still be that queue."""
+_CAUTION = 0.7
+"""Standard deviations that are added to an estimate."""
+_STANDS_OUT = 5.0
+"""The log-likelihood ratio at which one receiver is taken to be worse than the pool."""
 
 
 class Observation(NamedTuple):
@@ -28,27 +36,29 @@ class Observation(NamedTuple):
     datagrams: int
     lost: int
     lost_pairs: int
+    settled: int
+    missed: int
     recent: Counts
+    least_delay: float
     most_delay: float
+    burst_time: float
+    burst_bytes: int
     reordering: float
     multiply_time: float
 
 
-def _typical_peak(samples: Iterable[float]) -> float:
-    """The second highest, so that one stall of a machine is not taken for the path."""
-    ordered = sorted(samples)
-    return ordered[-2] if len(ordered) > 1 else 0.0
-
-
 class Path:
-    def __init__(self, name: str, now: float) -> None:
+    def __init__(self, name: str, target: float, now: float) -> None:
         self.name = name
         self.loss = LossRateEstimator(Counts(), now)
+        self.misses = MissRun(target, now)
         self.rtt = self._old_rtt = math.inf
-        self.jitter = self.return_jitter = self.reordering = self.multiply_time = 0.0
+        self.peak_delay = self.return_jitter = self.reordering = self.multiply_time = 0.0
         self.served = True
-        self._peaks: deque[float] = deque(maxlen=8)
-        self._round_trips: deque[float] = deque(maxlen=8)
+        """Whether the plan is made for it. Its NACKs are answered either way."""
+        self.last_share = -1.0
+        self._peaks: deque[float] = deque(maxlen=PEAKS)
+        self._round_trips: deque[float] = deque(maxlen=PEAKS)
         self._timed = now
 
     def time(self, rtt: float, now: float) -> None:
@@ -59,9 +69,10 @@ class Path:
 
     def observe(self, seen: Observation, now: float, dispersion: float) -> None:
         self.loss.add(seen.datagrams, seen.lost, now, dispersion)
+        self.misses.add(seen.settled, seen.missed, now)
         self._peaks.append(seen.most_delay)
-        self.jitter = _typical_peak(self._peaks)
-        self.return_jitter = max(0.0, _typical_peak(self._round_trips) - self.rtt)
+        self.peak_delay = typical_peak(self._peaks)
+        self.return_jitter = max(0.0, typical_peak(self._round_trips) - self.rtt)
         self.reordering, self.multiply_time = seen.reordering, seen.multiply_time
 
     @property
@@ -74,10 +85,6 @@ class Path:
         """
         return 2 * self.rtt - self._old_rtt
 
-    @property
-    def delay(self) -> float:
-        return self.rtt + self.jitter + self.return_jitter
-
 
 class GroupEstimator:
     """One receiver's loss is a noisy figure, and the worst of many noisy figures is too high. So
@@ -85,38 +92,41 @@ class GroupEstimator:
 
     def __init__(self, assumed: Network, now: float) -> None:
         self.paths: list[Path] = []
-        self.bursts = BurstEstimator()
+        self.fades = FadeEstimator()
+        self.drain = DrainEstimator()
         self._assumed = assumed
-        self._pool = LossRateEstimator(self._prior(), now)
-        self._reports = LossRateEstimator(self._prior(), now)
-
-    def _prior(self) -> Counts:
-        return Counts(_PRIOR_WEIGHT, _PRIOR_WEIGHT * self._assumed.loss)
+        self._everyone = Counts()
+        self._pool = LossRateEstimator(self._sum([]), now)
+        self._reports = LossRateEstimator(self._sum([]), now)
 
     def observe(self, path: Path, seen: Observation, now: float) -> None:
-        dispersion = self.bursts.dispersion
+        dispersion = self.fades.dispersion
         path.observe(seen, now, dispersion)
-        if not path.served:
+        self._everyone.add(seen.datagrams, seen.lost, keep=1 - 1 / PEAKS / len(self.paths))
+        if not path.served or not seen.datagrams:
             return
+        self.drain.add_bursts(seen.burst_time, seen.burst_bytes)
         counts = Counts(seen.datagrams, seen.lost)
         current = counts if seen.seconds < _CURRENT else seen.recent
         self._pool.add(round(current.total), round(current.lost), now, dispersion)
-        loss = (counts if seen.datagrams >= 200 * dispersion else path.loss.counts).share
-        self.bursts.add(seen.lost, seen.lost_pairs, loss)
+        large = seen.datagrams >= _LARGE_SAMPLE * dispersion
+        surprise = seen.lost - path.last_share * seen.datagrams if path.last_share >= 0 else 0.0
+        path.last_share = counts.share
+        loss = path.last_share if large else path.loss.counts.share
+        self.fades.add(seen.lost, seen.lost_pairs, loss, surprise)
 
     def count_reports(self, sent: int, lost: int, now: float) -> None:
-        self._reports.add(sent, lost, now, _REPORT_DISPERSION if self.bursts.memory_time else 1.5)
+        faded = self.fades.memory_time
+        self._reports.add(
+            sent, lost, now, _FADED_REPORT_DISPERSION if faded else _REPORT_DISPERSION
+        )
 
-    def serve(self, paths: Collection[Path], now: float) -> None:
-        """Plans from now on are for these paths alone."""
-        chosen = set(paths)
-        if any(path.served != (path in chosen) for path in self.paths):
-            for path in self.paths:
-                path.served = path in chosen
-            self._pool = LossRateEstimator(self._sum(paths), now)
+    def serve(self, path: Path, served: bool, now: float) -> None:
+        path.served = served
+        self._pool = LossRateEstimator(self._sum(each for each in self.paths if each.served), now)
 
     def _sum(self, paths: Iterable[Path]) -> Counts:
-        total = self._prior()
+        total = Counts(_PRIOR_WEIGHT, _PRIOR_WEIGHT * self._assumed.loss)
         for path in paths:
             total.add(path.loss.counts.total, path.loss.counts.lost)
         return total
@@ -125,44 +135,44 @@ class GroupEstimator:
     def loss(self) -> float:
         return self._pool.counts.share
 
+    @property
+    def mean_loss(self) -> float:
+        """Of all receivers, served or not."""
+        return self._everyone.share
+
+    @property
+    def peak_delay(self) -> float:
+        """The median receiver's: a queue before all of them shows there."""
+        peaks = sorted([path.peak_delay for path in self.paths])
+        return peaks[(len(peaks) - 1) // 2] if peaks else 0.0
+
     def network(self, paths: Collection[Path]) -> Network:
         if not paths:
             return self._assumed
-        dispersion = self.bursts.dispersion
-        served = all(path.served for path in paths) and len(paths) == sum(
-            p.served for p in self.paths
-        )
-        pooled = self._pool.counts if served else self._sum(paths)
-        loss = pooled.share + 0.7 * pooled.error(dispersion)
-        clearly = 5 + math.log(len(paths))
-        for path in paths:
-            counts = path.loss.counts
-            if counts.share > loss and counts.surprise(loss, dispersion) > clearly:
-                loss = counts.share
+        fades, pooled, reports = self.fades, self._pool.counts, self._reports.counts
+        loss = pooled.share + _CAUTION * pooled.error(fades.dispersion)
+        alike, clearly = 1.0, _STANDS_OUT + math.log(len(paths))
+        shares = [path.loss.counts.share for path in paths]
+        for path, share in zip(paths, shares, strict=True):
+            if share > loss and path.loss.counts.surprise(loss, fades.dispersion) > clearly:
+                loss, alike = share, 0.0
+        alike = alike or sum([min(share / loss, 1.0) ** 2 for share in shares]) / len(paths)
         loss = min(loss, MAX_LOSS)
-        reports = self._reports.counts
+        depth = min(max(fades.depth, 1.5 * loss), 1.0)
+        rtt, peak = max([path.rtt for path in paths]), max([path.peak_delay for path in paths])
         return Network(
             loss=loss,
-            rtt=max(path.rtt for path in paths),
-            burst=self.bursts.memory_time / (1 - loss),
+            rtt=rtt,
+            burst=fades.memory_time / (1 - loss / depth),
             receivers=len(paths),
-            feedback_loss=min(reports.share + 0.5 * reports.error(), 0.95),
-            jitter=max(path.jitter for path in paths),
-            return_jitter=max(path.return_jitter for path in paths),
-            reordering=max(path.reordering for path in paths),
-            multiply_time=max(path.multiply_time for path in paths),
+            feedback_loss=min(reports.share + _CAUTION * reports.error(), MAX_LOSS),
+            # A short delay may as well be jitter as a queue, and then every round meets it.
+            jitter=max(peak - _QUEUE_ERROR * self.drain.queue, min(peak, rtt / 8)),
+            return_jitter=max([path.return_jitter for path in paths]),
+            reordering=max([path.reordering for path in paths]),
+            multiply_time=max([path.multiply_time for path in paths]),
+            fade_loss=depth,
+            alike=alike,
+            byte_time=self.drain.byte_time,
+            queue=max(0.0, min(peak, _QUEUE_ERROR * self.drain.queue) - rtt / 8),
         )
-
-    def stragglers(self) -> list[Path]:
-        """The paths that are far worse than the group's median, the worst first."""
-        if not self.paths:
-            return []
-        dispersion = self.bursts.dispersion
-        loss = 1.5 * median_low(path.loss.counts.share for path in self.paths) + 0.02
-        delay = 1.5 * median_low(path.delay for path in self.paths) + 0.005
-
-        def badness(path: Path) -> float:
-            counts = path.loss.counts
-            return max((counts.share - 3 * counts.error(dispersion)) / loss, path.delay / delay)
-
-        return sorted((path for path in self.paths if badness(path) > 1), key=badness, reverse=True)

@@ -1,10 +1,12 @@
-"""Estimates the input's rate, size and clumps from the data path's counters."""
+"""Estimates the input's rate, size and bursts from the data path's counters."""
 
 from collections import deque
 from typing import NamedTuple
 
 from harqd.schedule.model.problem import Traffic
 
+BURST_GAP = 0.4
+"""Input starts a burst after a pause of this many mean gaps."""
 _WINDOW = 3.0
 _ENOUGH_SOURCES = 12
 _STEADY_BURST = 1.15

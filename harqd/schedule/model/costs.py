@@ -1,33 +1,59 @@
 """What coding costs, in time and in energy."""
 
+import time
 from functools import cache
-from typing import NamedTuple
 
 from harqd.codes.rows import Row
 from harqd.native.bench import time_block
+from harqd.schedule.model.loss import RowWork
 from harqd.schedule.model.problem import Problem
-from harqd.settings.profile import PI_ZERO_W, REFERENCE_BYTES, Profile, load_profile
+from harqd.settings.profile import (
+    PI_ZERO_W,
+    REFERENCE_BYTES,
+    Profile,
+    guess_decision_time,
+    load_profile,
+)
+from harqd.wire.sizes import NACK_DATAGRAM
 
 ASSUMED_CORE_POWER = 5.0
 """Watts for one busy core of a machine that is much faster than a Pi Zero."""
 _QUICK_MULTIPLY = 0.5e-6
 """Below this, Python's work on a wider search and on more blocks outweighs what they save."""
+_NOTICEABLE_SHARE = 0.002
+"""Of a packet's radio energy, for one multiply."""
+_SLOW_DECISION = PI_ZERO_W.decision_time / 5
+_ROWS_A_DECISION = 50
+"""Making this many rows takes Python about as long as answering a NACK."""
+_REPORT_AIR, _LONGEST_REPORT = 500, 0.001
+"""The bytes that a radio could send in the time of a report, with its preamble and its retries."""
+_WAKE_UP_IN_PACKETS = 0.15
+"""Enough to spare a group most of its NACKs, for a few tenths of a percent of the bytes."""
+
+
+def _time_a_decision() -> float:
+    began = time.perf_counter()
+    for index in range(_ROWS_A_DECISION):
+        Row.mds(1, index)
+    return time.perf_counter() - began
 
 
 @cache
 def measure_profile() -> Profile:
-    """This machine's kernels. Power cannot be measured from here, so it is assumed."""
+    """This machine's kernels and Python. Power cannot be measured from here, so it is assumed."""
     k, count = 24, 4
     mds = [Row.mds(k, index + 1) for index in range(count)]
     multiply = time_block(k, mds, REFERENCE_BYTES, [], 0.002)[0] / (k * count)
     xor = time_block(k, [Row.mask(k, range(k))], REFERENCE_BYTES, [], 0.002)[0] / k
-    slow = multiply > PI_ZERO_W.multiply_time / 10
+    decision = min(_time_a_decision() for _ in range(3))
+    slow = decision > _SLOW_DECISION
     return Profile(
         multiply_time=multiply,
         xor_time=min(xor, multiply),
         cpu_power=PI_ZERO_W.cpu_power if slow else ASSUMED_CORE_POWER,
         radio_power=PI_ZERO_W.radio_power,
         air_rate=PI_ZERO_W.air_rate,
+        decision_time=decision,
     )
 
 
@@ -35,23 +61,39 @@ def resolve_profile(name_or_path: str) -> Profile:
     return load_profile(name_or_path) or measure_profile()
 
 
-def radio_energy(profile: Profile, octets: float) -> float:
-    return octets * 8 * profile.radio_power / profile.air_rate
+def report_time(byte_time: float) -> float:
+    return min(_REPORT_AIR * byte_time, _LONGEST_REPORT)
 
 
-def coding_matters(problem: Problem) -> bool:
-    """Whether a cheaper code or a shorter block could be worth any extra parity."""
-    profile = problem.goal.profile
-    multiply = max(profile.multiply_time, problem.network.multiply_time)
-    dear = multiply * profile.cpu_power > 0.002 * radio_energy(profile, REFERENCE_BYTES)
-    return dear and multiply > _QUICK_MULTIPLY
+class Prices:
+    """Joules, and what the planner makes of them.
 
+    Where the CPU is fast it counts bytes alone, and a wake-up as a small part of a packet.
+    """
 
-class RowWork(NamedTuple):
-    """Packet operations in one row."""
+    def __init__(self, problem: Problem) -> None:
+        profile, network = problem.goal.profile, problem.network
+        self.byte = profile.radio_power * max(8 / profile.air_rate, network.byte_time)
+        self.second = profile.cpu_power
+        self.block = self.second * profile.decision_time
+        self.nack = self.block + self.second * guess_decision_time(network.multiply_time)
+        self.nack += self.byte * (NACK_DATAGRAM + problem.goal.envelope)
+        multiply = max(profile.multiply_time, network.multiply_time)
+        dear = multiply * self.second > _NOTICEABLE_SHARE * self.byte * REFERENCE_BYTES
+        self.cpu_matters = dear and multiply > _QUICK_MULTIPLY
+        load = min(network.byte_time * problem.traffic.rate * problem.source_bytes, 1.0)
+        # Air that reports take counts as the medium fills.
+        self._nack_air = 2 * load * min(_REPORT_AIR, problem.parity_bytes)
+        self._packet = self.byte * problem.parity_bytes
 
-    xors: float
-    multiplies: float
+    def energy(self, octets: float, coding: float, blocks: float, nacks: float) -> float:
+        return self.byte * octets + self.second * coding + self.block * blocks + self.nack * nacks
+
+    def cost(self, octets: float, coding: float, blocks: float, nacks: float) -> float:
+        if self.cpu_matters:
+            return self.energy(octets, coding, blocks, nacks)
+        wake_ups = _WAKE_UP_IN_PACKETS * self._packet * (blocks + nacks)
+        return self.byte * (octets + self._nack_air * nacks) + wake_ups
 
 
 class CodingTimes:
@@ -60,16 +102,16 @@ class CodingTimes:
     def __init__(self, problem: Problem, first: RowWork, later: RowWork) -> None:
         profile = problem.goal.profile
         scale = problem.traffic.longest / REFERENCE_BYTES
-        self._first, self._later = (
+        self._first, self.row = (
             scale * (row.xors * profile.xor_time + row.multiplies * profile.multiply_time)
             for row in (first, later)
         )
-        self._slowdown = max(1.0, problem.network.multiply_time / profile.multiply_time)
+        self._slowdown = (problem.network.multiply_time / profile.multiply_time) or 1.0
 
     def encode(self, rows: float, first_used: float = 1.0) -> float:
         """For a mean number of rows, given the chance that the first row is among them."""
         first = min(rows, first_used)
-        return first * self._first + (rows - first) * self._later
+        return first * self._first + (rows - first) * self.row
 
     def decode(self, lost: float, first_used: float = 1.0) -> float:
         """Each lost source costs about one row."""

@@ -1,131 +1,93 @@
 """Predicts the loss, delay, bytes and energy of one scheme."""
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
+from dataclasses import replace
 
 from harqd.codes.base import BlockCode
 from harqd.codes.mds import MDS
-from harqd.codes.rows import MAX_SOURCES
-from harqd.native.loss_model import GilbertChannel
-from harqd.schedule.model import timing
-from harqd.schedule.model.costs import CodingTimes, RowWork, coding_matters, radio_energy
-from harqd.schedule.model.loss import (
-    CodeTable,
-    Shortfall,
-    block_channel,
-    mds_shortfall,
-    repair_round,
-)
-from harqd.schedule.model.problem import Problem, Steps
-from harqd.schedule.plan.plan import Plan, Scheme, round_size
-from harqd.wire.sizes import BEACON_FRAMES, HEARTBEAT_DATAGRAM, NACK_DATAGRAM
+from harqd.native.loss_model import MODELLED_NEEDS, Outlook, Repair, Round, block_outlooks
+from harqd.schedule.model import loss, timing
+from harqd.schedule.model.costs import CodingTimes, Prices, report_time
+from harqd.schedule.model.loss import MAX_PARITY, RowProfile
+from harqd.schedule.model.problem import Problem
+from harqd.schedule.plan.plan import Plan, Scheme, answer_size
+from harqd.wire.sizes import BEACON_DATAGRAM, BEACON_FRAMES, HEARTBEAT_DATAGRAM
 
 MAX_BEATS = 6
-MAX_NACKS_A_ROUND = 50
+_MAX_NACKS_A_ROUND = 50
 """About what back-off lets through when a whole large group is in need."""
-_SAMPLED_PACKETS = 3_000_000
-_EXACT_PACKETS = 60_000_000
-
-
-def heavy_loss(problem: Problem, k: int) -> float:
-    """Losses in a block that is unlucky, but not so unlucky that timing may neglect it."""
-    loss, memory = problem.network.loss, block_channel(problem, k, 0, 0).source_memory
-    dispersion = min((1 + memory) / (1.0001 - memory), k)
-    return min(k, k * loss + 2.5 * math.sqrt(k * loss * (1 - loss) * dispersion) + 0.5)
-
-
-@lru_cache(maxsize=32)
-def _round_sizes(useful: float, boost: float) -> list[int]:
-    return [round_size(need, useful, boost) for need in range(1, MAX_SOURCES + 1)]
-
-
-class _Repair(NamedTuple):
-    lost_sources: float
-    packets: float
-    nacks: float
-    useful: float
+_MODELLED_ROUNDS = 12
+"""More are modelled as this many, further apart."""
+_COPY_WORTH = 0.5
+"""Of a NACK: a copy shares its wake-ups."""
+_TAIL_SHARE = 0.4
+"""Of the aim, for lost tails that go unnoticed."""
+_FEW_NEEDY = 0.01
+_EXACT = 1e-20
 
 
 class Predictor:
-    """For one code on one problem. It keeps the tables that it has had to sample."""
+    """For one code on one problem."""
 
     def __init__(self, problem: Problem, code: BlockCode) -> None:
-        self.problem = problem
-        self.code = code
-        self._tables: dict[tuple[int, int, float], CodeTable] = {}
+        self.problem, self.code, self.prices = problem, code, Prices(problem)
+        self._negligible = min(problem.aim, _FEW_NEEDY) / 10
+        self.cycle, self.parity_allowed = timing.cycle(problem), problem.parity_allowed
 
-    def predict(self, scheme: Scheme) -> Steps[Plan]:
-        yield
-        if self.code is MDS:
-            return self._assess(scheme, scheme.parity, None)
-        k, parity = scheme.k, scheme.parity
-        typical = math.ceil(1.25 * heavy_loss(self.problem, k) + math.log2(k))
-        expected = parity if self.code.progressive else typical
-        while expected < parity:
-            expected *= 2
-        key = (k, expected, scheme.spread)
-        if key not in self._tables:
-            rows = min(expected + 2 * typical + 4, 700)
-            channel = block_channel(self.problem, k, rows, scheme.spread)
-            table = CodeTable(self.code, channel, expected)
-            wanted = 300 / (self.problem.aim * k)
-            yield from table.fill(round(min(max(wanted, 2000), _SAMPLED_PACKETS / (k + rows))))
-            self._tables[key] = table
-        return self._assess(scheme, expected, self._tables[key])
+    def cheapest(self, scheme: Scheme) -> Plan:
+        """With the parity that meets the aim for the least, or else the most that is allowed."""
+        block = _Block(self, scheme, None, self._negligible)
+        parity = least = block.least_parity()
+        for more in range(least + 1, block.most + 1) if scheme.rounds else ():
+            if block.cost(more) >= block.cost(parity):
+                break
+            parity = more
+        return self._assess(block, parity, least)
 
-    def predict_exactly(self, scheme: Scheme) -> Steps[Plan]:
-        """For FEC alone: as closely as can be afforded, and with no allowance for sampling."""
+    def least_parity(self, scheme: Scheme) -> int:
+        return _Block(self, scheme, None, self._negligible).least_parity()
+
+    def predict(self, scheme: Scheme) -> Plan:
+        block = _Block(self, scheme, scheme.parity, _EXACT)
+        return self._assess(block, scheme.parity, scheme.parity)
+
+    def predict_exactly(self, scheme: Scheme) -> Plan:
+        """For FEC alone the code's real rows are tried, which is too slow for a sender."""
+        plan = self.predict(scheme)
         if self.code is MDS or scheme.rounds:
-            return (yield from self.predict(scheme))
-        channel = block_channel(self.problem, scheme.k, scheme.parity, scheme.spread)
-        table = CodeTable(self.code, channel, scheme.parity)
-        yield from table.fill(_EXACT_PACKETS // (scheme.k + scheme.parity), enough_failures=800)
-        return self._assess(scheme, scheme.parity, table, cautious=False)
+            return plan
+        channel = _Block(self, scheme, scheme.parity, _EXACT).channel
+        return replace(plan, residual=loss.tried_loss(self.code, channel) / scheme.k)
 
-    def _assess(
-        self, scheme: Scheme, expected: int, table: CodeTable | None, *, cautious: bool = True
-    ) -> Plan:
+    def _assess(self, block: "_Block", parity: int, least_parity: int) -> Plan:
         problem, (traffic, network, goal) = self.problem, self.problem
-        k, parity = scheme.k, scheme.parity
-        gap = timing.parity_gap(problem, parity, scheme.spread)
-        if table:
-            shortfall = table.shortfall(parity, cautious=cautious)
-            times = CodingTimes(problem, *table.work(expected))
-        else:
-            shortfall = mds_shortfall(block_channel(problem, k, parity, gap))
-            times = CodingTimes(problem, RowWork(k, 0), RowWork(0, k))
-
-        beats, unnoticed = self._tail(scheme)
-        repair = self._repair(scheme, shortfall, table)
-        cycle, budget = self._timing(scheme, times, beats, repair.useful)
-
-        blocks = traffic.rate / k
-        wire = k * problem.source_bytes + (parity + repair.packets) * problem.parity_bytes
+        scheme, k = block.scheme._replace(parity=parity), block.scheme.k
+        repairs, coding, nacks = block.spending(parity)
+        wire = k * problem.source_bytes + (parity + repairs) * problem.parity_bytes
         if timing.tail_gap(problem) < traffic.spacing:
-            wire += max(0, beats - parity) * (HEARTBEAT_DATAGRAM + goal.envelope)
-        wire += self._beacon_bytes() / blocks
-        damaged = 1 - (1 - network.loss) ** k
-        any_parity = 1.0 if parity else 1 - (1 - damaged) ** network.receivers
-        coding = times.encode(parity + repair.packets, any_parity)
-        coding += network.receivers * times.decode(k * network.loss, damaged * (1 - network.loss))
-        radio = radio_energy(goal.profile, wire + repair.nacks * (NACK_DATAGRAM + goal.envelope))
-        energy = radio + coding * goal.profile.cpu_power
+            wire += max(0, block.beats - parity) * (HEARTBEAT_DATAGRAM + goal.envelope)
+        wire += self._beacon_bytes() * k / traffic.rate
+        packet = self.prices.cost(problem.parity_bytes, block.times.row, 0, 0)
+        cycle, budget = self._timing(block, scheme)
         return Plan(
             problem=problem,
             code=self.code,
             scheme=scheme,
-            expected_parity=expected,
-            useful=repair.useful,
-            beats=beats,
+            least_parity=least_parity,
+            expected_parity=block.expected,
+            useless=block.rows.later_sparsity / 2,
+            nack_worth=self.prices.cost(0, 0, 0, 1) / packet if packet else 0.0,
+            beats=block.beats,
             cycle=cycle,
             budget=budget,
-            residual=min(repair.lost_sources / k + unnoticed, network.loss),
-            repairs=repair.packets,
-            nacks=repair.nacks * blocks,
+            residual=block.residual(parity),
+            repairs=repairs,
             wire_ratio=wire / (k * max(traffic.size, 1.0)),
-            energy=energy / k,
-            cost=(energy if coding_matters(problem) else radio) / k,
+            load=traffic.rate
+            / k
+            * (wire * network.byte_time + nacks * report_time(network.byte_time)),
+            energy=self.prices.energy(wire, coding, 1, nacks) / k,
+            cost=self.prices.cost(wire, coding, 1, nacks) / k,
         )
 
     def _beacon_bytes(self) -> float:
@@ -133,75 +95,143 @@ class Predictor:
         traffic, envelope = self.problem.traffic, self.problem.goal.envelope
         idle = math.ceil(traffic.spacing / timing.IDLE_INTERVAL - 1) / traffic.spacing
         riding = 1 / timing.beacon_interval(8 * traffic.rate * traffic.size)
-        return idle * (BEACON_FRAMES + 6 + envelope) if idle else riding * BEACON_FRAMES
+        return idle * (BEACON_DATAGRAM + envelope) if idle else riding * BEACON_FRAMES
 
-    def _tail(self, scheme: Scheme) -> tuple[int, float]:
-        """The packets that should follow a block, and the loss left when none of them arrives."""
-        if not scheme.rounds:
-            return 0, 0.0
-        problem, network = self.problem, self.problem.network
-        loss, spacing = network.loss, problem.traffic.spacing
-        # Later sources tell of the block too, if they leave time for the last two rounds.
-        spare = max(0, scheme.rounds - 2) * timing.round_trip(problem)
-        for_last = spare + problem.traffic.time_to_collect(scheme.k)
-        blind = loss ** (1 + int(for_last / spacing)) / scheme.k
-        blind += loss ** (2 + int(spare / spacing)) * (scheme.k > 1)
-        memory = network.memory(max(scheme.spread, min(timing.tail_gap(problem), spacing)))
-        again = loss + (1 - loss) * memory * (spare < 4 * network.burst)
-        beats = 1
-        while beats < MAX_BEATS and blind * again**beats > 0.4 * problem.aim:
-            beats += 1
-        return beats, blind * again ** max(beats, scheme.parity)
-
-    def _repair(self, scheme: Scheme, shortfall: Shortfall, table: CodeTable | None) -> _Repair:
-        problem, network = self.problem, self.problem.network
-        loss, feedback_loss = network.loss, network.feedback_loss
-        next_copy_lost = feedback_loss + (1 - feedback_loss) * network.memory(scheme.spread)
-        heard = 1 - feedback_loss * next_copy_lost ** (scheme.copies - 1)
-        # A receiver is in need because of a fade, and the fade may not be over.
-        still_faded = network.memory(timing.round_trip(problem))
-        helpful = table.usefulness(scheme.parity, 3) if table else 1.0
-        useful = helpful * (1 - loss * (1 - network.memory(0)))
-        packets = nacks = 0.0
-        for index in range(scheme.rounds):
-            last = index == scheme.rounds - 1
-            if table and index:
-                helpful = table.usefulness(scheme.parity + 2 * index, 3)
-            wasted = 1 - (1 - loss) * helpful
-            first_wasted = wasted + (1 - wasted) * still_faded
-            memory = network.memory(scheme.spread if last else 0)
-            burst = GilbertChannel(wasted, first_wasted, memory, memory, memory, 0, 0)
-            shortfall = shortfall.trimmed(problem.aim * scheme.k * 1e-3)
-            sizes = _round_sizes(useful, scheme.boost if last else 0.0)[: len(shortfall.chance)]
-            result = repair_round(shortfall, sizes, burst, heard, network.receivers)
-            shortfall = result.left
-            packets += result.packets
-            nacks += scheme.copies * min(network.receivers * result.needy, MAX_NACKS_A_ROUND)
-        return _Repair(sum(shortfall.lost_sources), packets, nacks, useful)
-
-    def _timing(
-        self, scheme: Scheme, times: CodingTimes, beats: int, useful: float
-    ) -> tuple[float, timing.Budget]:
+    def _timing(self, block: "_Block", scheme: Scheme) -> tuple[float, timing.Budget]:
         problem, (traffic, network, goal) = self.problem, self.problem
-        k, parity = scheme.k, scheme.parity
-        heavy = heavy_loss(problem, k) if network.loss else 0.0
-        need = max(1, round(heavy - parity * (1 - network.loss)))
-        burst = round_size(need, useful, 0.0)
-        cycle = timing.round_trip(problem) + timing.backoff_window(network.receivers, network.rtt)
-        cycle += (burst - 1) * timing.parity_gap(problem, burst, 0.0) + times.encode(burst)
+        parity, times = scheme.parity, block.times
         repair = 0.0
         if scheme.rounds:
-            last = round_size(need, useful, scheme.boost)
-            repair = scheme.rounds * cycle + (last + scheme.copies - 2) * scheme.spread
+            # The first answer is the long one, and the last has its spare packets.
+            need = max(1, round(block.heavy - parity * (1 - network.loss)))
+            spare = answer_size(need if scheme.rounds == 1 else 1, block.wasted, scheme.spare)
+            repair = scheme.rounds * self.cycle + times.encode(need + scheme.rounds - 1)
+            repair += (need - 1) * timing.parity_gap(problem, need, 0.0)
+            repair += (spare + scheme.copies - 2) * scheme.spread
             # Most lost tails show at the next packet; the rest eat into the margin.
-            repair += min(2, max(0, beats - parity)) * min(
-                timing.tail_gap(problem), traffic.spacing
-            )
-        coding = times.encode(parity) + times.decode(heavy if parity or scheme.rounds else 0.0)
+            repair += min(2, max(0, block.beats - parity)) * block.beat_gap
+        coding = times.encode(parity) + times.decode(block.heavy if parity or repair else 0.0)
         coding += parity * timing.parity_gap(problem, parity, scheme.spread)
-        collect, trip = traffic.time_to_collect(k), timing.trip(problem)
+        collect, trip = traffic.time_to_collect(scheme.k), timing.trip(problem)
         margin = timing.margin(problem, scheme.rounds)
         if goal.deadline is not None and not collect + repair:
             # Nothing waits for anything here, so the margin is whatever is left.
             margin = max(0.0, min(margin, goal.deadline - trip - coding))
-        return cycle, timing.Budget(collect, coding, trip, repair, margin)
+        return self.cycle + times.row, timing.Budget(collect, coding, trip, repair, margin)
+
+
+class _Block:
+    """A scheme's outlook for each amount of proactive parity, or up to a `fixed` one."""
+
+    def __init__(
+        self, predictor: Predictor, scheme: Scheme, fixed: int | None, negligible: float
+    ) -> None:
+        self.scheme, self._predictor = scheme, predictor
+        problem, code, k = predictor.problem, predictor.code, scheme.k
+        traffic, network, _ = problem
+        self.heavy = loss.heavy_loss(traffic, network, k)
+        allowed = int(min(predictor.parity_allowed * k + 1e-9, MAX_PARITY))
+        most = allowed if fixed is None else fixed
+        if code is MDS:
+            self.expected, self.rows = 0, RowProfile.of_mds(k)
+        else:
+            usual = math.ceil(self.heavy + (0 if code.progressive else math.log2(k)))
+            self.expected = usual if fixed is None else fixed
+            most = min(most, 4 * usual + 16) if fixed is None else most
+            self.rows = loss.row_profile(code, k, self.expected, max(most, 2))
+        self.times = CodingTimes(problem, self.rows.first, self.rows.later)
+        self.wasted = 1 - (1 - network.loss) * (1 - self.rows.later_sparsity / 2)
+        gap = timing.parity_gap(problem, 2 * self.heavy if fixed is None else fixed, scheme.spread)
+        self.channel = loss.block_channel(traffic, network, k, most, gap)
+        self.outlooks = block_outlooks(self.channel, self.rows.sparsity, self._repair(), negligible)
+        self.beat_gap = min(timing.tail_gap(problem), traffic.spacing)
+        self.beats, self._blind, self._beat_lost = self._tail()
+        self.most = len(self.outlooks) - 1
+        while (
+            self.most
+            and self.most + self.spending(self.most)[0] > predictor.parity_allowed * k + 1e-9
+        ):
+            self.most -= 1
+
+    def _repair(self) -> Repair:
+        problem, scheme = self._predictor.problem, self.scheme
+        network, rounds = problem.network, min(scheme.rounds, _MODELLED_ROUNDS)
+        step = self._predictor.cycle * scheme.rounds / max(rounds, 1)
+        lost = network.feedback_loss
+        lost_again = lost + max(network.fade_loss - lost, 0.0) * network.memory(scheme.spread)
+        heard = 1 - lost * lost_again ** (scheme.copies - 1)
+        early, last = (
+            Round(
+                heard,
+                network.memory(max(timing.packet_time(problem), spread)),
+                [answer_size(need, self.wasted, spare) for need in MODELLED_NEEDS],
+            )
+            for spare, spread in ((None, 0.0), (scheme.spare, scheme.spread))
+        )
+        receivers = max(1.0, network.alike * network.receivers)
+        return Repair(
+            rounds, early, last, network.memory(step), self.rows.later_sparsity, receivers
+        )
+
+    def _tail(self) -> tuple[int, float, float]:
+        """The packets that should follow a block, lest the loss of its end go unnoticed.
+
+        With them come that loss if none followed, and the chance that each of them is lost too.
+        """
+        problem, scheme = self._predictor.problem, self.scheme
+        if not scheme.rounds:
+            return 0, 0.0, 0.0
+        traffic, network, _ = problem
+        # Later sources tell of the block too, if they leave time for the last two rounds.
+        slack = max(0, scheme.rounds - 2) * self._predictor.cycle
+        for_last = slack + traffic.time_to_collect(scheme.k)
+        blind = network.loss ** (1 + int(for_last / traffic.spacing)) / scheme.k
+        blind += network.loss ** (2 + int(slack / traffic.spacing)) * (scheme.k > 1)
+        memory = network.memory(max(scheme.spread, self.beat_gap)) * (slack < 4 * network.burst)
+        again = network.loss + (self.channel.depth - network.loss) * memory
+        beats = 1
+        while beats < MAX_BEATS and blind * again**beats > _TAIL_SHARE * problem.aim:
+            beats += 1
+        return beats, blind, again
+
+    def _outlook(self, parity: int) -> Outlook:
+        return self.outlooks[min(parity, len(self.outlooks) - 1)]
+
+    def residual(self, parity: int) -> float:
+        unnoticed = self._blind * self._beat_lost ** max(self.beats, parity)
+        lost = self._outlook(parity).lost_sources / self.scheme.k
+        return min(lost + unnoticed, self.channel.loss)
+
+    def least_parity(self) -> int:
+        problem, code = self._predictor.problem, self._predictor.code
+        enough = (count for count in range(self.most) if self.residual(count) <= problem.aim)
+        parity = next(enough, self.most)
+        if unheard := problem.goal.unheard:
+            theirs = Problem(problem.traffic, unheard, problem.goal._replace(unheard=None))
+            fec = Scheme(self.scheme.k, 0, spread=self.scheme.spread)
+            parity = max(parity, Predictor(theirs, code).least_parity(fec))
+        return parity
+
+    def spending(self, parity: int) -> tuple[float, float, float]:
+        """A block's mean repair packets, seconds of coding at all hosts, and NACKs."""
+        scheme, network = self.scheme, self._predictor.problem.network
+        receivers = max(1.0, network.alike * network.receivers)
+        repairs = nacks = 0.0
+        if scheme.rounds:
+            outlook = self._outlook(parity)
+            anyone_last = 1 - max(0.0, 1 - outlook.last_round) ** receivers
+            need = max(1, round(outlook.group_need)) if scheme.rounds == 1 else 1
+            repairs = outlook.group_need / (1 - self.wasted)
+            repairs += anyone_last * scheme.spare * math.sqrt(need)
+            nacks = min(receivers * outlook.needy, _MAX_NACKS_A_ROUND) / (1 - self.wasted)
+            nacks *= 1 + _COPY_WORTH * (scheme.copies - 1)
+        damaged = 1 - (1 - network.loss) ** scheme.k
+        any_parity = 1.0 if parity else 1 - (1 - damaged) ** receivers
+        coding = self.times.encode(parity + repairs, any_parity)
+        coding += receivers * self.times.decode(scheme.k * network.loss, damaged)
+        return repairs, coding, nacks
+
+    def cost(self, parity: int) -> float:
+        repairs, coding, nacks = self.spending(parity)
+        octets = (parity + repairs) * self._predictor.problem.parity_bytes
+        return self._predictor.prices.cost(octets, coding, 0, nacks)

@@ -16,6 +16,9 @@ SPARE_PARITY_RATE = 64_000
 """Bits a second of parity that `--max-overhead` always allows."""
 LEAST_CHARGE = 16
 """Bytes that a parity packet counts for, so that empty ones are not free."""
+_AIM = 0.6
+"""Of the target. Losses come in clusters, so a plan right at it would miss it half the time."""
+_BESIDE_BEACONS = 0.99
 
 
 def finish(steps: Steps[T]) -> T:
@@ -38,7 +41,7 @@ class Traffic(NamedTuple):
 
     @property
     def spacing(self) -> float:
-        """Seconds between clumps."""
+        """Seconds between input bursts."""
         return self.input_burst / self.rate
 
     def sources_within(self, seconds: float) -> int:
@@ -64,10 +67,19 @@ class Network(NamedTuple):
     reordering: float = 0.0
     multiply_time: float = 0.0
     """The slowest receiver's, as in a profile."""
+    fade_loss: float = 1.0
+    """The share of its packets that a fade loses."""
+    alike: float = 1.0
+    """The share of the receivers that lose about as much as the worst."""
+    byte_time: float = 0.0
+    """Seconds in which the path's bottleneck passes a byte."""
+    queue: float = 0.0
+    """How long the largest input bursts take to pass it."""
 
     def memory(self, gap: float) -> float:
-        """The chance that a packet simply shares the fate of one sent `gap` earlier."""
-        return math.exp(-gap / (self.burst * (1 - self.loss))) if self.burst else 0.0
+        """The chance that the channel has simply kept its state for `gap` seconds."""
+        lasts = self.burst * (1 - self.loss / self.fade_loss)
+        return math.exp(-gap / lasts) if lasts > 0 else 0.0
 
 
 class Goal(NamedTuple):
@@ -82,6 +94,8 @@ class Goal(NamedTuple):
     """Bytes that IP, UDP and a key add to each datagram."""
     loss_margin: float = 1.0
     """How many times worse than predicted the results have lately been."""
+    unheard: Network | None = None
+    """That of receivers which cannot report, and need parity in advance whatever the others do."""
 
     @property
     def uses_blocks(self) -> bool:
@@ -95,8 +109,9 @@ class Problem(NamedTuple):
 
     @property
     def aim(self) -> float:
-        """Losses come in clusters, so a plan right at the target would miss it half the time."""
-        return 0.6 * self.goal.target / self.goal.loss_margin
+        if self.goal.deadline is None and self.network.feedback_loss < 1:
+            return 1.0  # a transfer is repaired until it is whole
+        return _AIM * self.goal.target / self.goal.loss_margin
 
     @property
     def source_bytes(self) -> float:
@@ -112,8 +127,8 @@ class Problem(NamedTuple):
         traffic, goal = self.traffic, self.goal
         if goal.deadline is None:
             return math.inf
-        by_overhead = goal.max_overhead * traffic.size + SPARE_PARITY_RATE / 8 / traffic.rate
-        by_rate = 0.99 * goal.max_rate / 8 / traffic.rate - self.source_bytes
+        by_overhead = max(goal.max_overhead * traffic.size, SPARE_PARITY_RATE / 8 / traffic.rate)
+        by_rate = _BESIDE_BEACONS * goal.max_rate / 8 / traffic.rate - self.source_bytes
         return max(
             0.0, min(by_overhead / max(traffic.longest, LEAST_CHARGE), by_rate / self.parity_bytes)
         )

@@ -3,13 +3,17 @@
 import math
 from typing import NamedTuple
 
-from harqd.schedule.model import timing
-from harqd.schedule.model.problem import Steps
-from harqd.schedule.plan.plan import Plan
-from harqd.schedule.plan.planner import any_feasible_plan
+from harqd.schedule.model.problem import Network, Problem, Steps
+from harqd.schedule.plan.planner import best_plan
+
+_LONGER = (1.25, 1.5, 2, 3, 5, 10, 20)
+_LAVISH_OVERHEAD = 5.0
+_HEADROOM = 1.25
+"""Loss is uneven, and a limit that only meets the mean binds half the time."""
 
 
 class Advice(NamedTuple):
+    network: Network
     cause: str
     deadline: float | None
     """One that would do, all else being as it is."""
@@ -17,31 +21,40 @@ class Advice(NamedTuple):
     rate: float | None
 
 
-def advise(plan: Plan) -> Steps[Advice]:
-    """Why a plan is not feasible, and what would make it so."""
-    problem, (traffic, _, goal) = plan.problem, plan.problem
+def advise(problem: Problem, outage: float = 0.0) -> Steps[Advice]:
+    """`outage` is the longest stretch of the stream that a receiver has missed at once."""
+    traffic, network, goal = problem
+    lavish = goal._replace(max_overhead=max(_LAVISH_OVERHEAD, 2 * goal.max_overhead))
+    unlimited = yield from best_plan(Problem(traffic, network, lavish._replace(max_rate=math.inf)))
     deadline = overhead = rate = None
-    factors = [1.25, 1.5, 2, 3, 5, 10, 20] if goal.deadline else []
+    parity = _HEADROOM * unlimited.parity_share
+    if unlimited.feasible and parity > problem.parity_allowed:
+        share = parity * traffic.longest / max(traffic.size, 1.0)
+        bits = (
+            8
+            * traffic.rate
+            * (_HEADROOM**0.25 * problem.source_bytes + parity * problem.parity_bytes)
+        )
+        overhead = share if share > goal.max_overhead else None
+        rate = bits if bits > goal.max_rate else None
+    trip = network.rtt / 2 + network.jitter + network.queue
+    shortest = max((goal.deadline or 0.0) + outage, trip)
+    factors = list(_LONGER) if goal.deadline else []
     while factors:
         middle = len(factors) // 2
-        longer = max(goal.deadline or 0.0, timing.trip(problem)) * factors[middle]
-        if (yield from any_feasible_plan(problem._replace(goal=goal._replace(deadline=longer)))):
-            deadline, factors = longer, factors[:middle]
+        longer = goal._replace(deadline=shortest * factors[middle])
+        plan = yield from best_plan(Problem(traffic, network, longer))
+        roomy = plan.parity_share * _HEADROOM**0.5 <= problem.parity_allowed
+        if plan.feasible and roomy and plan.residual <= problem.aim:
+            deadline, factors = longer.deadline, factors[:middle]
         else:
             factors = factors[middle + 1 :]
-    lavish = goal._replace(max_overhead=max(5.0, 2 * goal.max_overhead), max_rate=math.inf)
-    unlimited = yield from any_feasible_plan(problem._replace(goal=lavish))
-    if unlimited:
-        needed = 1.05 * unlimited.parity_share * traffic.longest / max(traffic.size, 1.0)
-        overhead = needed if needed > goal.max_overhead else None
-        bits = 1.02 * 8 * unlimited.wire_ratio * traffic.size * traffic.rate
-        rate = bits if bits > goal.max_rate else None
-    if timing.trip(problem) > (goal.deadline or math.inf):
-        cause = "the path and its jitter take longer than the deadline"
+    if trip > (goal.deadline or math.inf):
+        cause = "the path, its queue and its jitter take longer than the deadline"
     elif rate:
         cause = "the rate limit leaves too little room for parity"
     elif overhead:
         cause = "the loss needs more parity than --max-overhead allows"
     else:
         cause = "the deadline is too short to repair this loss"
-    return Advice(cause, deadline, overhead, rate)
+    return Advice(network, cause, deadline, overhead, rate)

@@ -1,4 +1,4 @@
-"""A way to protect each block, and what it is predicted to achieve and to cost."""
+"""How a stream's blocks are protected, and what that is predicted to achieve and to cost."""
 
 import math
 from dataclasses import dataclass
@@ -15,17 +15,23 @@ class Scheme(NamedTuple):
     k: int
     parity: int
     rounds: int = 0
-    boost: float = 0.0
-    """Spare packets in the last round, in units of the root of the need."""
+    """That a block's first source has time for. A block gets as many as it needs and can use."""
+    spare: float = 0.0
+    """Extra packets in an answer with no second chance, in units of the root of the need."""
     spread: float = 0.0
     """Seconds between packets that must not fall into the same fade."""
     copies: int = 1
-    """Of each request."""
+    """Of each NACK."""
 
 
-def round_size(need: int, useful: float, boost: float) -> int:
-    """Packets to send for `need` equations, if each helps with chance `useful`."""
-    return int(need / useful + boost * math.sqrt(need) + 1e-9)
+def answer_size(need: int, wasted: float, spare: float | None) -> int:
+    """Packets for `need` equations, if each is wasted with that chance.
+
+    While there is a second chance `spare` is None, and only what will hardly be too many is sent.
+    """
+    expected_waste = need * wasted / (1 - wasted)
+    extra = -math.sqrt(expected_waste) if spare is None else spare * math.sqrt(need)
+    return need + max(0, int(expected_waste + extra + 1e-9))
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,9 +39,14 @@ class Plan:
     problem: Problem
     code: BlockCode
     scheme: Scheme
+    least_parity: int
+    """What the target needs. The rest of the scheme's parity is there to save NACKs."""
     expected_parity: int
     """What the code builds its reservoir for."""
-    useful: float
+    useless: float
+    """The chance that a row of an answer arrives, and tells nothing new."""
+    nack_worth: float
+    """In parity packets."""
     beats: int
     """Packets that must follow a block, for a receiver to notice that its tail was lost."""
     cycle: float
@@ -45,13 +56,13 @@ class Plan:
     residual: float
     repairs: float
     """Packets for a block, on average."""
-    nacks: float
-    """Reports a second."""
     wire_ratio: float
+    load: float
+    """The share of the time that the bottleneck is busy, reports included."""
     energy: float
     """Joules for each source, at the sender and all receivers."""
     cost: float
-    """What the planner minimises: the energy, or where coding is cheap its radio part alone."""
+    """What the planner minimises, for each source."""
 
     @property
     def parity_share(self) -> float:
@@ -64,11 +75,16 @@ class Plan:
 
     @property
     def affordable(self) -> bool:
-        return self.parity_share <= self.problem.parity_allowed + 1e-4
+        """Parity may take half of the air that the sources leave. With more, queues grow long."""
+        problem = self.problem
+        sources = problem.traffic.rate * problem.source_bytes * problem.network.byte_time
+        has_air = self.load <= (1 + sources) / 2 or problem.goal.deadline is None
+        return has_air and self.parity_share <= problem.parity_allowed + 1e-4
 
     @property
     def feasible(self) -> bool:
-        problem = self.problem
-        carried = 8 * problem.source_bytes * problem.traffic.rate <= problem.goal.max_rate
-        fits = self.in_time and self.affordable and (carried or problem.goal.deadline is None)
-        return fits and self.residual <= problem.goal.target
+        traffic, network, goal = self.problem
+        carried = 8 * traffic.rate * self.problem.source_bytes <= goal.max_rate
+        carried &= network.rtt / 2 + network.queue <= (goal.deadline or 0.0)
+        fits = self.in_time and self.affordable and (carried or goal.deadline is None)
+        return fits and self.residual <= max(goal.target, self.problem.aim)

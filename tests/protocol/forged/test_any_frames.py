@@ -40,7 +40,12 @@ OFFSET = st.integers(-300, 300) | st.integers(-70_000, 70_000) | st.integers(0, 
 SECONDS = st.sampled_from([0.0, 1e-7, 0.01, 65.0]) | st.floats(0, 65)
 NOISE = st.builds(frame, st.integers(0, 0x7F), st.binary(max_size=50))
 STATUS = st.builds(
-    Status, st.integers(0, 7), *[unsigned(32)] * 7, *[unsigned(16)] * 2, *[SECONDS] * 4
+    Status,
+    st.integers(0, 7),
+    *[unsigned(32)] * 7,
+    *[unsigned(16)] * 2,
+    *[SECONDS] * 4,
+    *[unsigned(32)] * 2,
 )
 ANNOUNCEMENT = st.builds(
     Announcement,

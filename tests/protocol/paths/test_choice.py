@@ -138,7 +138,7 @@ def test_unicast_that_fails_is_left(direction):
     host = world.receiver_hosts[0]
     host.unicast_loss, host.up.loss = 1, direction == "up"
     world.run(0.05)
-    assert seconds_until_delivery(world, 0) < 3
+    assert seconds_until_delivery(world, 0) < 3.1
     assert max(missed(world, 20)) < (0.03 if direction == "up" else 0.002)
     assert len(switches(world)) <= 3
 

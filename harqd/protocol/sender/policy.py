@@ -1,0 +1,85 @@
+"""The only writer of the transmit policy, through which Python steers the data path."""
+
+import math
+
+from harqd.codes.mds import MDS
+from harqd.native.core import MICROSECOND, to_alarm, to_micros
+from harqd.native.tx import Tx
+from harqd.protocol.sender.announce import transfer_window
+from harqd.schedule.estimate.drain import DrainEstimator
+from harqd.schedule.estimate.traffic import BURST_GAP
+from harqd.schedule.model import timing
+from harqd.schedule.model.costs import report_time
+from harqd.schedule.plan.plan import Plan
+from harqd.schedule.scheduler import Scheduler
+
+_LIVE_WINDOW = 1 << 16
+_SMOOTHING, _SMOOTHING_SHARE = 8, 0.1
+"""A long input burst leaves at this many times the mean rate, for this share of the deadline."""
+_WAIT_SHARE = 0.9
+"""Of the time that a source can spare, after which one that the rate limit holds is dropped."""
+_STRETCH, _LONGEST_STRETCHED = 4, 200
+"""A block of uneven input ends by time, and may hold this many times the planned sources."""
+_TRANSFER_SLACK = 0.02
+
+
+class TransmitPolicy:
+    def __init__(self, tx: Tx, max_rate: float | None) -> None:
+        self._policy, self._config, self._max_rate = tx.policy, tx.config, max_rate
+        policy = tx.policy
+        policy.paused = True
+        policy.window = _LIVE_WINDOW if tx.config.live else transfer_window(tx.config.max_piece)
+        policy.idle_interval = to_micros(timing.IDLE_INTERVAL)
+        policy.gather = to_micros(timing.GATHER)
+
+    def wake_at(self, time: float) -> None:
+        self._policy.alarm = to_alarm(time)
+
+    def wake_at_source(self, count: int) -> None:
+        """Once the open block holds that many; 0 for never."""
+        self._policy.mark = count
+
+    def pause(self, paused: bool) -> None:
+        self._policy.paused = paused
+
+    def end(self) -> None:
+        self._policy.ended = True
+
+    def model_queue(self, drain: DrainEstimator) -> None:
+        self._policy.byte_time = drain.byte_time / MICROSECOND
+        self._policy.report_time = to_micros(report_time(drain.byte_time))
+
+    def pace(self, scheduler: Scheduler) -> None:
+        problem, policy = scheduler.plan.problem, self._policy
+        traffic, deadline = problem.traffic, problem.goal.deadline
+        policy.beacon_interval = to_micros(timing.beacon_interval(8 * traffic.rate * traffic.size))
+        if deadline is None:
+            limit = problem.goal.max_rate * max(self._config.destinations, 1)
+            policy.max_rate = limit if limit < math.inf else 0.0
+            return
+        # Backing off takes a live stream's parity away, and never holds up its sources.
+        policy.max_rate = self._max_rate or 0.0
+        policy.max_wait = to_micros(
+            _WAIT_SHARE * max(deadline - timing.trip(problem), deadline / 2)
+        )
+        policy.smooth_rate = 0.0 if scheduler.input.is_guessing else _SMOOTHING * traffic.rate
+        policy.longest_queue = to_micros(deadline)
+        policy.smooth_wait = to_micros(_SMOOTHING_SHARE * deadline)
+        policy.input_burst_gap = to_micros(BURST_GAP / traffic.rate)
+        policy.batch, policy.period = timing.input_batch(problem), to_micros(traffic.spacing)
+
+    def shape_blocks(self, plan: Plan) -> None:
+        """Sets how a block ends, and what follows it."""
+        policy, (traffic, _, goal) = self._policy, plan.problem
+        k, collect = plan.scheme.k, plan.budget.collect
+        if goal.deadline is None:
+            policy.block_time = to_micros(1.5 * collect + _TRANSFER_SLACK)
+        else:
+            slack = min(max(0.0, goal.deadline - plan.budget.total), traffic.spacing / 2)
+            policy.block_time = to_micros(collect + slack + timing.REACTION / 2)
+        policy.block_limit = k
+        if traffic.input_burst > 1 and plan.code is MDS and k > traffic.input_burst / 2:
+            longest = round(_LONGEST_STRETCHED / (1 + plan.parity_share))
+            policy.block_limit = min(_STRETCH * k, max(k, longest))
+        policy.tail_beats = plan.beats
+        policy.tail_gap = to_micros(max(timing.tail_gap(plan.problem), plan.scheme.spread))

@@ -1,0 +1,58 @@
+"""Estimates how fast the path's bottleneck drains a burst.
+
+Receivers time the datagrams that were sent back to back, and the data path keeps a model of the
+queue at that rate. The model must not show longer delays than receivers report. For receivers
+that time no bursts, that bound is the estimate.
+"""
+
+from collections import deque
+from collections.abc import Iterable
+
+PEAKS = 8
+"""Reports or reviews that are remembered: about 4 s, and so several key frames."""
+_KEEP = 0.9
+_ENOUGH_BYTES = 8000
+_MISFIT = 3.0
+"""How many times too long the modelled peaks may be, before the timed rate is doubted."""
+_MOST_LOAD = 0.5
+"""Delays that only a slower queue would explain are more likely jitter."""
+_FIRST_LOAD = 0.05
+
+
+def typical_peak(samples: Iterable[float]) -> float:
+    """The second highest, so that one stall of a machine is not taken for the path."""
+    ordered = sorted(samples)
+    return ordered[-2] if len(ordered) > 1 else 0.0
+
+
+class DrainEstimator:
+    def __init__(self) -> None:
+        self.byte_time = 0.0
+        """Seconds for a byte; 0 until a delay has been reported."""
+        self.queue = 0.0
+        """The model's typical peak."""
+        self._burst_time = self._burst_bytes = self._octets = self._seconds = 0.0
+        self._peak_bytes: deque[float] = deque(maxlen=PEAKS)
+
+    def add_bursts(self, seconds: float, octets: int) -> None:
+        self._burst_time += seconds
+        self._burst_bytes += octets
+
+    def update(self, modelled_peak: float, octets: int, seconds: float, reported: float) -> None:
+        """The model's longest queue and the bytes sent, in the `seconds` since the last update.
+
+        `reported` is the receivers' typical peak.
+        """
+        self._octets, self._seconds = _KEEP * self._octets + octets, _KEEP * self._seconds + seconds
+        if self.byte_time:
+            self._peak_bytes.append(modelled_peak / self.byte_time)
+        peak, full = typical_peak(self._peak_bytes), self._seconds / max(self._octets, 1)
+        fitted = reported / peak if peak else _FIRST_LOAD * full * bool(reported)
+        if self._burst_bytes >= _ENOUGH_BYTES:
+            timed = self._burst_time / self._burst_bytes
+            self.byte_time = min(timed, _MISFIT * fitted) if peak else timed
+        else:
+            self.byte_time = min(fitted, _MOST_LOAD * full)
+        self.queue = self.byte_time * peak if peak else reported
+        self._burst_time *= _KEEP
+        self._burst_bytes *= _KEEP
