@@ -17,7 +17,7 @@ use_environment() {
             { echo "harqd needs Python 3.11 or later, with python3-venv" >&2; return 1; }
         "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root${extra:+[$extra]}" \
             "${pins[@]}" ||
-            { echo "The build failed. It needs gcc and python3-dev." >&2; return 1; }
+            { echo "The build failed. It needs gcc, python3-dev and libffi-dev." >&2; return 1; }
         echo "$fingerprint" >"$venv/fingerprint"
     fi
     export PATH=$venv/bin:$PATH

@@ -1,0 +1,1 @@
+from tests.system.conftest import host  # noqa: F401 (a fixture)
