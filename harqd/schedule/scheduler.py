@@ -191,7 +191,9 @@ class Scheduler:
     def _replan(self, problem: Problem) -> Steps[None]:
         plan = yield from self._plan(problem)
         self._planned_for, self.forecast_holds = problem, plan.feasible
-        if not plan.feasible and problem.goal.uses_blocks:
+        # The model knows nothing of the load that answering the others will add.
+        for_some = problem.network.receivers < len(self.group.paths)
+        if (for_some or not plan.feasible) and problem.goal.uses_blocks:
             plan = plain_plan(plan) or plan
         self._adopt(plan)
         self.on_plan()

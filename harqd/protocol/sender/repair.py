@@ -84,7 +84,12 @@ class BlockRepair:
         if block.sent.count:
             horizon -= max(path.reordering, min(jitter, max(_PATIENCE * left, path.rtt / 8)))
         in_flight = block.sent.in_flight(seen, horizon)
-        is_last = left < plan.cycle + (scheme.spare + scheme.copies - 1) * scheme.spread
+        is_last = (
+            left
+            < plan.cycle
+            + self._blocks.parity_queue(now)
+            + (scheme.spare + scheme.copies - 1) * scheme.spread
+        )
         loss = min(path.loss.counts.share, MAX_LOSS)
         wasted = (
             loss

@@ -31,7 +31,7 @@ _SETBACKS = 2
 _SAFE_SHARE, _RISK_WORTH = 0.3, 0.06
 """Real links stall in ways that no fit foresees, and only time for repair covers that. So each
 share of the deadline that collecting takes beyond the safe one counts as this much of the cost."""
-_PLAIN_SHARE = 0.4
+_PLAIN_SHARE, _PLAIN_SPARE = 0.4, 2.0
 _SAFETY_WORTH = 0.004
 """Of the cost, for a residual loss well under the aim."""
 _FALLING_SHORT = 0.5
@@ -235,7 +235,7 @@ def plain_plan(closest: Plan) -> Plan | None:
     k = search.longest_within(_PLAIN_SHARE * (goal.deadline or 0.0))
     if (rounds := search.rounds_after(k)) <= _FEW_ROUNDS:
         return None
-    plan = search.predictor.predict(Scheme(k, 0, rounds, spare=1.0))
+    plan = search.predictor.predict(Scheme(k, 0, rounds, _PLAIN_SPARE))
     return replace(plan, residual=max(plan.residual, closest.residual))
 
 
