@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from ipaddress import ip_address
 
 from harqd.daemon.io import sockets
@@ -16,34 +15,38 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 1.0, 10.0
 """Between look-ups: a receiver that cannot report is silent for good."""
 
 
+def _is_literal(host: str) -> bool:
+    """Not with a zone, which names an interface that may be made anew."""
+    try:
+        ip_address(host)
+    except ValueError:
+        return False
+    return "%" not in host
+
+
 class Name:
     """`on_answer` is called from another thread. The owner then calls `update` from its own."""
 
     def __init__(self, address: Address, log: Logger, on_answer: Callable[[], None]) -> None:
         self.address = address
-        self.place: Place | None = None
+        self.place = sockets.resolve(address) if _is_literal(address.host) else None
         self.failure: Failure | None = None
         """Why the latest look-up failed."""
         self._log = log
         self._on_answer = on_answer
         self._answer: list[Place] | Failure | None = None
-        self._asking = False
+        self._may_ask = not _is_literal(address.host)
         self._ask_at, self._pause = -math.inf, _FIRST_PAUSE
-        self._is_literal = False
-        with suppress(ValueError):
-            self._is_literal = ip_address(address.host).max_prefixlen > 0
-        if self._is_literal and "%" not in address.host:
-            self.place = sockets.resolve(address)
         self.look_up()
 
     @property
     def is_awaited(self) -> bool:
         """Whether its first answer has yet to come."""
-        return not self.place and not self.failure and not self._answer
+        return not self.place and not self.failure
 
     def look_up(self) -> None:
-        if not self._asking and not (self._is_literal and self.place):
-            self._asking = True
+        if self._may_ask:
+            self._may_ask = False
             # Nothing can interrupt a look-up, so the process must be able to end without it.
             threading.Thread(target=self._ask, daemon=True).start()
 
@@ -65,7 +68,7 @@ class Name:
         """Takes in an answer, and returns whether the place changed. A failure keeps the old."""
         if (answer := self._answer) is None:
             return False
-        self._answer, self._asking = None, False
+        self._answer, self._may_ask = None, True
         if isinstance(answer, Failure):
             self.failure = answer
             return False

@@ -59,7 +59,7 @@ class SendStream(Stream):
         self._input.follow_network()
 
     def look_up_names(self) -> None:
-        self._link.look_up_names()
+        self._link.destinations.look_up()
 
     def _run(self) -> None:
         while not self._link.ready:
@@ -132,13 +132,13 @@ class SendStream(Stream):
             self._log_events(sender.events)
             if counts.path_changes != path_changes:
                 path_changes = counts.path_changes
-                link.follow_paths(sender.tx.destinations())
+                link.follow_paths(ports, sender.tx.destinations())
             if now >= housekeeping_at and not ports.behind:
                 housekeeping_at = now + HOUSEKEEPING
                 drop_logger.review()
-                link.review(now)
+                link.destinations.review(now, has_interface=bool(link.interface))
         drop_logger.review()
-        link.name_the_absent()
+        link.destinations.name_the_absent()
         if ports.input.error:
             raise Failure(f"cannot read {self._input.name}: {os.strerror(ports.input.error)}")
 

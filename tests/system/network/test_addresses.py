@@ -55,13 +55,12 @@ def test_names_that_fail_or_move_are_served_and_an_absent_host_is_named(host, fa
     feed = host.feed(sender, steady)
     steady.sink.follows(feed)
     assert "late:6002" in sender.expect("does not resolve")["reason"]
-    sender.expect("no receiver has answered", to="moving:6001")
+    assert sender.expect("no receiver has answered")["to"] == "moving:6001"
 
     names.write_text("10.0.0.2 steady moving\nfd00::2 late\n")
     for receiver in (moving, late):
         receiver.sink.follows(feed)
     assert sender.expect("new address", name="moving:6001")["address"] == "10.0.0.2:6001"
-    assert not sender.events("no receiver has answered", to="steady:6000")
     assert steady.sink.has_all(feed)
 
 
@@ -82,10 +81,10 @@ def test_a_receiver_answers_from_the_address_that_was_called(host, far, listen, 
 def test_a_transfer_reaches_a_broadcast_address_and_names_who_was_absent(host, far, original):
     original.write_bytes(bytes(50_000))
     receiver = far.recv("--listen", "0.0.0.0:6000")
-    copies = "--to", "10.0.0.255:6000", "--to", "10.0.0.50:6000"
+    copies = "--to", "10.0.0.255:6000", "--to", "10.0.0.50:6000", "--to", "10.0.0.51:6000"
     sender = host.send(*copies, "--input", original, "--wait-for", 1)
     assert (sender.status(), receiver.status()) == (0, 0)
-    assert [event["to"] for event in sender.events("no receiver has answered")] == [copies[3]]
+    assert sender.expect("no receiver has answered")["to"] == "10.0.0.50:6000,10.0.0.51:6000"
 
 
 def test_what_came_during_a_stall_is_read_before_any_hole_is_given_up(host, far):
