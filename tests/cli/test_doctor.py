@@ -1,6 +1,7 @@
 """`harqd doctor` apart from a network; tests/system/doctor has the rest."""
 
 import random
+import socket
 import struct
 from pathlib import Path
 
@@ -8,7 +9,17 @@ import pytest
 
 from harqd.cli.doctor.checks import host
 from harqd.cli.doctor.measure.capture import Arrival, capture, open_tap
-from harqd.cli.doctor.measure.senders import Form, Loss, measure_loss, measure_timing, summarise
+from harqd.cli.doctor.measure.deadline import deadline_that_holds
+from harqd.cli.doctor.measure.senders import (
+    Form,
+    HeardSender,
+    Loss,
+    Throughput,
+    Timing,
+    measure_loss,
+    measure_timing,
+    summarise,
+)
 from harqd.cli.main import main
 from harqd.daemon.io import sockets
 from harqd.native.aead import Aead
@@ -34,10 +45,29 @@ def test_mistakes_are_told_in_one_line(capsys, words, complaint):
     assert complaint in line
 
 
-def test_a_capped_buffer_is_told_with_its_sysctl():
-    cap = int(Path("/proc/sys/net/core/rmem_max").read_text())
-    assert host.check_buffer(cap).severity == "ok"
-    assert host.check_buffer(cap + 1).command == f"sudo sysctl net.core.rmem_max={cap + 1}"
+@pytest.mark.parametrize(
+    ("buffer", "sysctl"), [(socket.SO_RCVBUF, "rmem_max"), (socket.SO_SNDBUF, "wmem_max")]
+)
+def test_a_capped_buffer_is_told_with_its_sysctl(buffer, sysctl):
+    cap = int(Path("/proc/sys/net/core", sysctl).read_text())
+    assert host.check_buffer(buffer, cap).severity == "ok"
+    assert host.check_buffer(buffer, cap + 1).command == f"sudo sysctl net.core.{sysctl}={cap + 1}"
+
+
+def holds(share=0.05, burst=1.0, rtt=0.02, jitter=0.0):
+    sender = HeardSender(SENDER, Form.PLAIN, 600, Throughput(200, 2e6), mean_payload=1316)
+    sender.loss, sender.timing = Loss(share, burst, round(3 * burst)), Timing(jitter, None)
+    return deadline_that_holds(sender, rtt, reports=True)
+
+
+def test_the_deadline_that_holds_grows_with_each_trouble_of_the_path():
+    usual = holds()
+    assert 0.01 < usual <= 0.1
+    assert holds(rtt=0.6) > 0.3
+    assert holds(jitter=0.3) > 0.3
+    assert holds(burst=20) > 2 * usual
+    assert holds(share=0.3) > usual
+    assert holds(share=0.95) is None
 
 
 def test_loss_is_counted_across_a_wrap_and_through_reordering_and_copies():

@@ -32,7 +32,7 @@ class Examination(ABC):
         """Reads this host's state. It comes before any stream listens, which would take ports."""
         self._add_all(Finding("settings", Severity.WARNING, each) for each in self._common.doubts)
         self._inspect_network()
-        self._add(host.check_buffer(sockets.BUFFER_BYTES))
+        self._add(host.check_buffer(socket.SO_RCVBUF, sockets.BUFFER_BYTES))
         if key_file := self._common.key_file:
             self._aead, finding = host.check_key(key_file, for_service=self.name is not None)
             self._add(finding)

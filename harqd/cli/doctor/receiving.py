@@ -168,9 +168,12 @@ class RecvExamination(Examination):
     def _assess_deadline(self, sender: HeardSender) -> None:
         address, announcement = sender.address, sender.announcement
         rtt = sender.rtt or (announcement.pacing.rtt if announcement else SendSettings.assume_rtt)
-        holds = deadline_that_holds(sender, rtt, SendSettings.target_loss)
+        holds = deadline_that_holds(sender, rtt, reports=not self._settings.no_feedback)
         sender.deadline_that_holds = holds
-        if sender.deadline and holds and sender.deadline < holds:
+        if not holds and sender.timing:
+            message = f"no deadline would meet the default target on the path from {address}"
+            self._add(Finding("deadline", Severity.WARNING, message))
+        elif sender.deadline and holds and sender.deadline < holds:
             message = f"{address} has a deadline of {format_duration(sender.deadline)}, "
             message += f"which is tight here; give it --deadline {1e3 * holds:.0f}ms"
             self._add(Finding("deadline", Severity.WARNING, message))

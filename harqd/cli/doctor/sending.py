@@ -1,8 +1,10 @@
 """The examination of a sending stream."""
 
+import socket
 from functools import partial
 
 from harqd.cli.doctor.checks import routes
+from harqd.cli.doctor.checks.host import check_buffer
 from harqd.cli.doctor.examination import Examination
 from harqd.cli.doctor.measure import echo
 from harqd.cli.doctor.measure.capture import capture
@@ -12,7 +14,7 @@ from harqd.daemon.diagnosis.arrival import check_reverse_path
 from harqd.daemon.diagnosis.findings import Finding, Severity
 from harqd.daemon.io import interfaces
 from harqd.daemon.io.interfaces import Interface
-from harqd.daemon.io.sockets import Place
+from harqd.daemon.io.sockets import BUFFER_BYTES, Place
 from harqd.settings.streams import SendSettings, UdpEndpoint
 from harqd.settings.units import format_duration
 
@@ -42,6 +44,8 @@ class SendExamination(Examination):
                 self._find_way(place, source.interface)
             else:
                 self._is_free(place, "input")
+        if settings.deadline is not None:  # a transfer keeps its buffer small on purpose
+            self._add(check_buffer(socket.SO_SNDBUF, BUFFER_BYTES))
 
     def _inspect_destination(self, place: Place, interface: Interface) -> None:
         self._add(routes.check_send_mtu(self._settings.mtu, interface))

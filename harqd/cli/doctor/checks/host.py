@@ -17,19 +17,22 @@ from harqd.settings.keys import read_key
 from harqd.settings.units import format_bytes
 
 _IW_PATIENCE = 2.0
+_BUFFERS = {
+    socket.SO_RCVBUF: ("receive", "net.core.rmem_max"),
+    socket.SO_SNDBUF: ("send", "net.core.wmem_max"),
+}
 
 
-def check_buffer(wanted: int) -> Finding:
+def check_buffer(buffer: int, wanted: int) -> Finding:
     """What a process without capabilities is granted, as the service is."""
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as trial:
-        trial.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, wanted)
-        granted = trial.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) // 2
+        trial.setsockopt(socket.SOL_SOCKET, buffer, wanted)
+        granted = trial.getsockopt(socket.SOL_SOCKET, buffer) // 2
+    kind, sysctl = _BUFFERS[buffer]
     if granted >= wanted:
-        return Finding("buffer", Severity.OK, f"a socket may hold {format_bytes(granted)}")
-    message = f"socket buffers are capped at {format_bytes(granted)}, which a fast stream overflows"
-    return Finding(
-        "buffer", Severity.WARNING, message, sudo("sysctl", f"net.core.rmem_max={wanted}")
-    )
+        return Finding("buffer", Severity.OK, f"a {kind} buffer may hold {format_bytes(granted)}")
+    message = f"{kind} buffers are capped at {format_bytes(granted)}, which a fast stream overflows"
+    return Finding("buffer", Severity.WARNING, message, sudo("sysctl", f"{sysctl}={wanted}"))
 
 
 def check_power_save(interface: Interface) -> Finding | None:

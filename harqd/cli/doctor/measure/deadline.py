@@ -1,28 +1,45 @@
-"""The deadline that would hold on a measured path."""
+"""The deadline that would hold on a measured path, by the planner that a sender uses."""
 
-import math
+from bisect import bisect_left
 
 from harqd.cli.doctor.measure.senders import HeardSender
+from harqd.schedule.model.costs import measure_profile
+from harqd.schedule.model.problem import Goal, Network, Problem, Traffic, finish
+from harqd.schedule.plan.planner import best_plan
+from harqd.settings.streams import SendSettings
 
-_ROUND_NUMBERS = (10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)
-_ROUND_DEADLINES = [1e-3 * each for each in _ROUND_NUMBERS] + [3, 5, 10, 20, 30, 60]
-_REACTION = 0.005
-"""What the two hosts add to a round of repair."""
+_MILLISECONDS = (10, 15, 20, 30, 40, 50, 75, 100, 150, 200, 300, 400, 500, 750, 1000, 1500, 2000)
+_ROUND_DEADLINES = [each / 1e3 for each in _MILLISECONDS] + [3.0, 5.0, 10.0, 30.0, 60.0]
+_VIDEO = Traffic(rate=200, size=1316, longest=1316)
+"""Stands in for a stream whose own rate did not show."""
+_HIGHEST_LOSS = 0.9
+"""The planner's model needs some packets to arrive."""
 
 
-def deadline_that_holds(sender: HeardSender, rtt: float, target: float) -> float | None:
-    """One that leaves time to ask again until at most `target` is missing; None if none does.
-
-    It counts on no parity in advance, with which a shorter one may hold at a higher overhead.
-    """
-    if not (sender.loss and sender.timing):
+def deadline_that_holds(sender: HeardSender, rtt: float, *, reports: bool) -> float | None:
+    """The shortest round one that meets the default target and overhead; None if none does."""
+    loss, timing, flow = sender.loss, sender.timing, sender.throughput
+    if not (loss and timing):
         return None
     # A path on which no loss was seen may still lose one datagram in as many again.
-    loss = max(sender.loss.share, 1 / (sender.datagrams + 1))
-    round_fails = 1 - (1 - loss) ** 2  # the NACK or its repair is lost
-    rounds = max(1, math.ceil(math.log(target / loss) / math.log(round_fails)))
-    # A loss shows only when something arrives after it.
-    noticed = sender.loss.longest_burst / sender.throughput.datagrams if sender.throughput else 0.0
-    jitter = sender.timing.jitter
-    needed = rtt / 2 + jitter + noticed + rounds * (rtt + jitter + _REACTION)
-    return next((each for each in _ROUND_DEADLINES if each >= needed), None)
+    share = min(max(loss.share, 1 / (sender.datagrams + 1)), _HIGHEST_LOSS)
+    traffic, fade = _VIDEO, 0.0
+    if flow:
+        # Independent loss comes in runs of 1 / (1 - share), and only the rest is a fade.
+        fade = max(0.0, loss.mean_burst - 1 / (1 - share)) / flow.datagrams
+        if sender.mean_payload:
+            traffic = Traffic(flow.datagrams, sender.mean_payload, sender.mean_payload)
+    network = Network(
+        loss=share,
+        rtt=rtt,
+        burst=fade,
+        feedback_loss=share if reports else 1.0,
+        jitter=timing.jitter,
+    )
+
+    def holds(deadline: float) -> bool:
+        goal = Goal(deadline, SendSettings.target_loss, measure_profile())
+        return finish(best_plan(Problem(traffic, network, goal))).feasible
+
+    shortest = bisect_left(_ROUND_DEADLINES, True, key=holds)
+    return _ROUND_DEADLINES[shortest] if shortest < len(_ROUND_DEADLINES) else None

@@ -68,6 +68,8 @@ class HeardSender:
     form: Form
     datagrams: int
     throughput: Throughput | None = None
+    mean_payload: float | None = None
+    """Bytes of a source; None if none came."""
     sources_go_elsewhere: bool = False
     """Its beacons tell of sources, and none of them came."""
     loss: Loss | None = None
@@ -88,7 +90,8 @@ class _Datagram(NamedTuple):
     stamp: int | None
     announcement: Announcement | None
     next_source: int | None
-    has_source: bool
+    payload: int | None
+    """The length of its source."""
 
 
 def summarise(arrivals: Iterable[Arrival], aead: Aead | None) -> list[HeardSender]:
@@ -123,8 +126,8 @@ def _parse(at: float, data: bytes) -> _Datagram:
             announcement = Announcement.unpack(body)
         elif kind in _SOURCE_TYPES and not kind & _DELAYED_AT_SENDER:
             stamp = int.from_bytes(body[_SOURCE_STAMP])
-    has_source = any(kind in _SOURCE_TYPES for kind, _ in frames)
-    return _Datagram(at, number, stamp, announcement, next_source, has_source)
+    lengths = (len(body[_SOURCE_STAMP.stop :]) for kind, body in frames if kind in _SOURCE_TYPES)
+    return _Datagram(at, number, stamp, announcement, next_source, next(lengths, None))
 
 
 def _summarise_one(
@@ -144,7 +147,8 @@ def _summarise_one(
         sender.announcement = next(filter(None, announced), None)
         tops = [datagram.next_source for datagram in datagrams if datagram.next_source is not None]
         sent = wrapped(tops[-1] - tops[0]) if tops else 0
-        came = any(datagram.has_source for datagram in datagrams)
+        came = [datagram.payload for datagram in datagrams if datagram.payload is not None]
+        sender.mean_payload = statistics.fmean(came) if came else None
         sender.sources_go_elsewhere = sent >= _SOURCES_BEYOND_CHANCE and not came
     return sender
 
