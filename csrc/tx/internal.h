@@ -64,6 +64,7 @@ struct hq_tx {
 
     hq_path_mtu mtu;
     hq_fan_out fan_out;
+    uint32_t unicast_turn;
     hq_train train;
     size_t message_count, messages_sent;
     hq_path_message messages[HQ_TX_MESSAGES];

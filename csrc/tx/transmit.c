@@ -257,7 +257,10 @@ static hq_time pass_modelled_queue(hq_tx *tx, size_t length, hq_time now) {
     return state->drained_at - before;
 }
 
-static void count_framed(hq_tx *tx, size_t frames, hq_time now) {
+// These counts, and the modelled queue, are of the stream that the average receiver gets.
+static void count_framed(hq_tx *tx, int path, size_t frames, hq_time now) {
+    if (path != HQ_PATH_ALL && (path == HQ_PATH_NONE || !tx->paths[path].sources)) return;
+    if (path > HQ_PATH_GROUP && ++tx->unicast_turn % tx->state.copies) return;
     hq_time gap = pass_modelled_queue(tx, ip_length(tx, frames), now);
     size_t bin = 0;
     for (hq_time units = gap / HQ_GAP_UNIT; units && bin < HQ_GAP_BINS - 1; units /= 2) bin++;
@@ -318,7 +321,7 @@ static bool compose(hq_tx *tx, hq_datagram *datagram, hq_time now) {
         uint8_t *end = put_frames(tx, frames, datagram, now);
         if (!end) return false;
         hq_slice head = {frames, (size_t)(end - frames)};
-        count_framed(tx, head.length + datagram->body.length, now);
+        count_framed(tx, datagram->path, head.length + datagram->body.length, now);
         if (datagram->path == HQ_PATH_ALL) {
             tx->last_to_all = now;
             datagram->path = hq_tx_fan_out(tx, head, datagram->body);

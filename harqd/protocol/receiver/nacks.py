@@ -41,7 +41,9 @@ def due_nacks(
     """Takes what is to be asked for now, and sets when each block is next looked at."""
     pacing, micros = announcement.pacing, to_micros(now)
     spaced_copies = max(announcement.copies, 1) if pacing.copy_gap else 1
-    steps = spaced_copies + bool(pacing.backoff)
+    # Nobody else's repair comes on a unicast path, so there is none to wait for.
+    window = 0.0 if rx.state.use else pacing.backoff
+    steps = spaced_copies + bool(window)
     # The announced time is for the farthest receiver.
     retry = max(pacing.retry - max(0.0, pacing.rtt - rtt), _SHORTEST_RETRY)
     longest = min(_LONGEST_SHARE * announcement.deadline_micros * MICROSECOND, _LONGEST_RETRY)
@@ -56,8 +58,8 @@ def due_nacks(
         if micros + to_micros(rtt) > nack.expiry:
             nack.due = to_micros(math.inf)
             continue
-        if pacing.backoff and not step:
-            wait = backoff(random, pacing.backoff, announcement.receivers, nack.need)
+        if window and not step:
+            wait = backoff(random, window, announcement.receivers, nack.need)
         else:
             nacks.append(Nack(nack.first, nack.count, nack.need, nack.seen))
             wait = pacing.copy_gap

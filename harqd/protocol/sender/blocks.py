@@ -11,8 +11,9 @@ from itertools import chain, islice
 from harqd.codes.base import BlockCode
 from harqd.codes.rows import Row
 from harqd.native.core import MICROSECOND
-from harqd.native.tx import ClosedBlock, ParityBurst, Tx
+from harqd.native.tx import ALL_PATHS, ClosedBlock, ParityBurst, Tx
 from harqd.protocol.sender.overhead import OverheadLimiter
+from harqd.protocol.sender.paths.repair_path import WITH_SOURCES, RepairPath
 from harqd.protocol.sender.policy import TransmitPolicy
 from harqd.schedule.model import timing
 from harqd.schedule.plan.plan import Plan
@@ -35,26 +36,27 @@ def _opening_rows(code: BlockCode, k: int, expected_parity: int, count: int) -> 
 class SentParity:
     """The parity that a block has had, and when the latest of it passes the bottleneck."""
 
-    __slots__ = ("count", "lag", "passes_at")
+    __slots__ = ("count", "lag", "passes")
 
     def __init__(self) -> None:
         self.count = 0
-        self.passes_at: list[float] = []
+        self.passes: list[tuple[float, int]] = []
+        """The time, and the path."""
         self.lag = 0.0
         """How much later than planned the last burst left, since deciding and coding take time."""
 
-    def add(self, count: int, first_at: float, gap: float) -> None:
+    def add(self, count: int, first_at: float, gap: float, path: int) -> None:
         self.count += count
-        self.passes_at += [first_at + index * gap for index in range(count)]
-        del self.passes_at[: -2 * MAX_BURST]
+        self.passes += [(first_at + index * gap, path) for index in range(count)]
+        del self.passes[: -2 * MAX_BURST]
 
-    def in_flight(self, seen: int, horizon: float) -> int:
-        """Parity that a receiver had not seen, and could not have, when it asked."""
+    def in_flight(self, seen: int, horizon: float, path: int) -> int:
+        """Parity that a receiver on this path had not seen, and could not have, when it asked."""
         unseen = wrapped(self.count - seen, 16)
         if unseen <= 0:
             return 0
         horizon -= self.lag
-        return sum([at > horizon for at in self.passes_at[-unseen:]])
+        return sum([at > horizon and to in (path, ALL_PATHS) for at, to in self.passes[-unseen:]])
 
 
 class Block:
@@ -214,8 +216,8 @@ class Blocks:
         self.send(block, rows, now + scheme.spread, scheme.spread, "proactive")
         self.adopt_plan(now)
 
-    def grant(self, block: Block, packets: int, now: float) -> int:
-        return self._limiter.take(min(packets, MAX_BURST), block.longest, now)
+    def grant(self, block: Block, packets: int, now: float, cost: float = 1.0) -> int:
+        return self._limiter.take(min(packets, MAX_BURST), block.longest, now, cost)
 
     def queue_empties(self, now: float) -> float:
         """When a packet that is sent now begins to pass the rate limit and the bottleneck."""
@@ -229,7 +231,13 @@ class Blocks:
         )
 
     def send(
-        self, block: Block, rows: Sequence[Row], start: float, spread: float, reason: str
+        self,
+        block: Block,
+        rows: Sequence[Row],
+        start: float,
+        spread: float,
+        reason: str,
+        by: RepairPath = WITH_SOURCES,
     ) -> None:
         if not rows:
             return
@@ -238,17 +246,31 @@ class Blocks:
         pacing = timing.pacing_gap(problem, len(rows), spread)
         limited = 8 * problem.parity_bytes / problem.goal.max_rate
         burst = ParityBurst(
-            block.first, block.k, block.sent.count & 0xFFFF, start, max(pacing, limited), expiry
+            block.first,
+            block.k,
+            block.sent.count & 0xFFFF,
+            start,
+            max(pacing, limited),
+            expiry,
+            by.path,
         )
         drawn, begins = self._tx.draw(burst, rows), self.queue_empties(start)
         passing = max(limited, block.longest * self._scheduler.group.drain.byte_time)
-        self._paced_until = begins + drawn * passing if not spread else self._paced_until
+        self._paced_until = begins + drawn * passing * by.cost if not spread else self._paced_until
         self._just_sent.append(block.sent)
-        self._note_sent(block, drawn, begins, max(pacing, passing), reason)
+        self._note_sent(block, drawn, begins, max(pacing, passing), reason, by.path)
 
-    def _note_sent(self, block: Block, count: int, begins: float, gap: float, reason: str) -> None:
+    def _note_sent(
+        self,
+        block: Block,
+        count: int,
+        begins: float,
+        gap: float,
+        reason: str,
+        path: int = ALL_PATHS,
+    ) -> None:
         passing = block.longest * self._scheduler.group.drain.byte_time
-        block.sent.add(count, begins + passing, gap)
+        block.sent.add(count, begins + passing, gap, path)
         self.parity[block.plan.code.name, reason] += count
 
     def release_expired(self, offered_before: float) -> None:

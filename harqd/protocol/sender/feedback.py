@@ -109,7 +109,8 @@ class FeedbackHandler:
         if report.hello:
             self._greet(member, now)
         if (report.nacks or report.ack) and member.present:
-            refused = self._repairer.hear(report, path, arrived - rtt, now)
+            by = self._paths.repair_path(member.identity)
+            refused = by and self._repairer.hear(report, path, by, arrived - rtt, now)
             if refused and now > member.refused_at + _REFUSAL_GAP:
                 member.refused_at = now
                 self._greet(member, now, at_once=False, refused=refused)

@@ -9,6 +9,7 @@ from harqd.codes.rows import MAX_SOURCES, Row
 from harqd.native.core import MICROSECOND
 from harqd.native.tx import Tx
 from harqd.protocol.sender.overhead import OverheadLimiter
+from harqd.protocol.sender.paths.repair_path import RepairPath
 from harqd.schedule.estimate.group import Path
 from harqd.schedule.model import timing
 from harqd.schedule.scheduler import Scheduler
@@ -47,7 +48,7 @@ class InlineRepair:
     def idle(self) -> bool:
         return not self._offered and not self._committed
 
-    def hear(self, report: Report, path: Path, horizon: float, now: float) -> None:
+    def hear(self, report: Report, path: Path, by: RepairPath, horizon: float, now: float) -> None:
         horizon -= max(path.reordering, min(path.peak_delay, path.rtt / 4))
         receiver, ack = report.who.identity, report.ack
         if not ack:

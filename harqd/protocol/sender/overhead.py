@@ -49,15 +49,15 @@ class OverheadLimiter:
             self._earn(now)
         return self._credit >= min(_RESERVE * price, self._most / 2)
 
-    def take(self, packets: int, size: int, now: float) -> int:
-        """How many of these packets may be sent."""
+    def take(self, packets: int, size: int, now: float, cost: float = 1.0) -> int:
+        """How many of these packets may be sent. One that few receivers get has a lower `cost`."""
         if self._overhead == math.inf:
             return packets
         if now != self._updated or self._state.source_bytes != self._source_bytes:
             self._earn(now)
-        size = max(size, LEAST_CHARGE)
-        packets = min(packets, max(0, int(self._credit // size)))
-        self._credit -= packets * size
+        charge = max(max(size, LEAST_CHARGE) * cost, 1.0)
+        packets = min(packets, max(0, int(self._credit // charge)))
+        self._credit -= packets * charge
         return packets
 
     def correct(self, extra_bytes: int) -> None:

@@ -25,7 +25,7 @@ _TRANSFER_SLACK = 0.02
 
 class TransmitPolicy:
     def __init__(self, tx: Tx, max_rate: float | None) -> None:
-        self._policy, self._config, self._max_rate = tx.policy, tx.config, max_rate
+        self._policy, self._state, self._max_rate = tx.policy, tx.state, max_rate
         policy = tx.policy
         policy.paused = True
         policy.window = _LIVE_WINDOW if tx.config.live else transfer_window(tx.config.max_piece)
@@ -54,7 +54,9 @@ class TransmitPolicy:
         traffic, deadline = problem.traffic, problem.goal.deadline
         policy.beacon_interval = to_micros(timing.beacon_interval(8 * traffic.rate * traffic.size))
         if deadline is None:
-            limit = problem.goal.max_rate * max(self._config.destinations, 1)
+            limit = min(
+                problem.goal.max_rate * max(self._state.copies, 1), self._max_rate or math.inf
+            )
             policy.max_rate = limit if limit < math.inf else 0.0
             return
         # Backing off takes a live stream's parity away, and never holds up its sources.

@@ -8,6 +8,7 @@ from harqd.codes.mds import MDS
 from harqd.codes.rows import Row
 from harqd.protocol.sender.blocks import Block, Blocks
 from harqd.protocol.sender.overhead import OverheadLimiter
+from harqd.protocol.sender.paths.repair_path import RepairPath
 from harqd.schedule.estimate.group import MAX_LOSS, Path
 from harqd.schedule.model import timing
 from harqd.schedule.model.problem import LEAST_CHARGE
@@ -29,6 +30,7 @@ class _Answer(NamedTuple):
     packets: int
     is_last: bool
     block: Block
+    by: RepairPath
 
 
 class BlockRepair:
@@ -38,12 +40,15 @@ class BlockRepair:
         self._limiter = limiter
         self._deadline = scheduler.goal.deadline or math.inf
         self._guard = timing.guard(self._deadline)
-        self._answers: dict[int, _Answer] = {}
+        self._answers: dict[tuple[int, int], _Answer] = {}
+        """By block and path."""
 
     def forget(self, receiver: int) -> None:
         """Nothing is kept for a single receiver."""
 
-    def hear(self, report: Report, path: Path, horizon: float, now: float) -> int | None:
+    def hear(
+        self, report: Report, path: Path, by: RepairPath, horizon: float, now: float
+    ) -> int | None:
         """`horizon` is when the last packet that the report can know of passed the bottleneck.
 
         Returns the least need that was refused, if the receiver had better stop asking for such.
@@ -61,7 +66,7 @@ class BlockRepair:
                 need = min(equations, block.k)
                 equations -= need
                 known = seen if block.first <= first else 0
-                if not self._weigh(block, need, known, report.who.identity, path, horizon, now):
+                if not self._weigh(block, need, known, report.who.identity, path, by, horizon, now):
                     refused = min(refused or need, need)
         return (
             refused
@@ -70,12 +75,23 @@ class BlockRepair:
         )
 
     def _weigh(
-        self, block: Block, need: int, seen: int, asker: int, path: Path, horizon: float, now: float
+        self,
+        block: Block,
+        need: int,
+        seen: int,
+        asker: int,
+        path: Path,
+        by: RepairPath,
+        horizon: float,
+        now: float,
     ) -> bool:
         """False if the need is refused."""
         plan = self._scheduler.plan
         scheme, jitter = plan.scheme, plan.problem.network.jitter
         queue = self._blocks.queue_empties(now) - now
+        loss = min(path.loss.counts.share, MAX_LOSS)
+        if by.loss is not None:
+            loss, jitter, queue = min(by.loss, MAX_LOSS), 0.0, 0.0
         left = self._deadline - path.rtt / 2 - now
         # The queue is only modelled, and a needless packet is the smaller mistake.
         if block.last_offered + left < queue / 2:
@@ -83,14 +99,13 @@ class BlockRepair:
         left += block.first_offered - queue - jitter - self._guard
         if block.sent.count:
             horizon -= max(path.reordering, min(jitter, max(_PATIENCE * left, path.rtt / 8)))
-        in_flight = block.sent.in_flight(seen, horizon)
+        in_flight = block.sent.in_flight(seen, horizon, by.path)
         is_last = (
             left
             < plan.cycle
             + self._blocks.parity_queue(now)
             + (scheme.spare + scheme.copies - 1) * scheme.spread
         )
-        loss = min(path.loss.counts.share, MAX_LOSS)
         wasted = (
             loss
             if is_last and plan.problem.goal.code == "auto"
@@ -98,14 +113,16 @@ class BlockRepair:
         )
         packets = answer_size(need, wasted, scheme.spare if is_last else None) - in_flight
         # What it takes to serve this receiver, on the whole and in this block.
-        price = (block.k * loss + need) / 2 / (1 - loss) * max(block.longest, LEAST_CHARGE)
+        price = (
+            (block.k * loss + need) / 2 / (1 - loss) * max(block.longest, LEAST_CHARGE) * by.cost
+        )
         if packets > 0:
             if not (self._limiter.affords(price, now) and self._has_room(price, now)):
                 return False
             block.saved = block.saved or 0.0
-            known = self._answers.get(block.first)
+            known = self._answers.get((block.first, by.path))
             if not known or packets > known.packets:
-                self._answers[block.first] = _Answer(packets, is_last, block)
+                self._answers[block.first, by.path] = _Answer(packets, is_last, block, by)
         if block.saved is not None and asker not in block.askers:
             block.askers.add(asker)
             block.saved += plan.nack_worth / need
@@ -121,13 +138,13 @@ class BlockRepair:
         if not self._answers:
             return
         blocks, plan = self._blocks, self._scheduler.plan
-        for packets, is_last, block in self._answers.values():
-            count, rows = blocks.grant(block, packets, now), []
+        for packets, is_last, block, by in self._answers.values():
+            count, rows = blocks.grant(block, packets, now, by.cost), []
             if count >= block.k and not block.sent.count and len(self._answers) > 1:
                 # After a break whole blocks are missing, and their sources cost nothing to code.
                 rows = [Row.mask(source + 1, [source]) for source in range(block.k)]
             if is_last and block.plan.code is not MDS and plan.problem.goal.code == "auto":
                 block.use_dense_rows()
             rows += block.rows(count - len(rows))
-            blocks.send(block, rows, now, plan.scheme.spread * is_last, "repair")
+            blocks.send(block, rows, now, plan.scheme.spread * is_last, "repair", by)
         self._answers.clear()

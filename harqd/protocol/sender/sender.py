@@ -144,7 +144,7 @@ class Sender:
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._announced = b""
         self._scope = scope_of(settings).pack() if aead else b""
-        self._announced_group = 0
+        self._announced_group, self._copies = 0, route.destinations
         self._sampler = CounterSampler(self.tx, self.scheduler, now)
         self._roll_called_at = self._stopped_at = math.inf
         self._adopt_plan()
@@ -208,6 +208,8 @@ class Sender:
         if ticks or tx.reports_are_due or now >= self.paths.alarm:
             self.feedback.read_reports(now)
             self.paths.advance(now)
+            if tx.state.copies != self._copies:
+                self._share_rate()
         self._repairer.advance(now)
         if ticks or self.path_mtu.search:
             self.path_mtu.review(now)
@@ -233,6 +235,13 @@ class Sender:
             alarm = min(alarm, self._inline_repair.flush_at)
         self._alarm = now if scheduler.busy else alarm
         self._policy.wake_at(self._alarm)
+
+    def _share_rate(self) -> None:
+        """The scheduler plans one copy of the stream, and `--max-rate` is for all of them."""
+        self._copies, scheduler = self.tx.state.copies, self.scheduler
+        max_rate = (self.settings.max_rate or math.inf) / max(self._copies, 1)
+        scheduler.goal = scheduler.goal._replace(max_rate=max_rate)
+        self._policy.pace(scheduler)
 
     def _excuse_stall(self, seconds: float, now: float) -> None:
         """Our own stall is not the receivers' silence, nor the path's delay or loss."""

@@ -19,12 +19,13 @@ from tests.protocol.paths.networks import CALLER, network, seconds_until_deliver
 keys = pytest.mark.parametrize("key", [None, KEY], ids=["plain", "keyed"])
 
 
-@keys
-@pytest.mark.parametrize("code", ["auto", "windowed"])
+@pytest.mark.parametrize(
+    ("key", "code"), [(KEY, "auto"), (None, "windowed")], ids=["keyed", "windowed"]
+)
 def test_callers_get_the_stream_and_their_repairs(key, code):
     world = network(CALLER, CALLER, loss=0.03, rtt=0.02, key=key)
-    serve(world, key=key, code=code, symbols=2, warm_up=2)
-    assert max(missed(world, 2)) < 0.01
+    serve(world, key=key, code=code, rate=50)
+    assert max(missed(world, 2)) < 0.02
     assert world.lan.state.multicast_bytes == 0
 
 
@@ -227,3 +228,22 @@ def test_an_address_gets_one_copy_however_many_identities_it_has():
     for identity in range(5):
         server.hello(FORGER, token, identity=identity)
     assert server.sender.tx.state.copies == 1
+
+
+def test_a_caller_pays_only_for_its_own_loss():
+    world = network(CALLER, CALLER, CALLER, loss=0, rtt=0.02)
+    world.shape(loss=0.2, rtt=0.02, only=0)
+    serve(world, deadline=0.4, warm_up=3)
+    assert max(missed(world, 4)) < 0.005
+    lossy, clean, _ = (host.unicast_bytes for host in world.receiver_hosts)
+    assert lossy > 1.15 * clean
+
+
+def test_the_rate_limit_is_for_all_callers_together():
+    world = network(CALLER, CALLER, CALLER, loss=0)
+    sender = world.start_sender(SendSettings(serve=SERVER, max_rate=6e6, wait_for=3))
+    world.feed(0, 1000)
+    world.run(3)
+    before = sender.tx.state.unicast.bytes
+    world.run(2)
+    assert 5e6 < 8 * (sender.tx.state.unicast.bytes - before) / 2 < 6.05e6

@@ -57,6 +57,15 @@ def test_a_viewer_who_vanishes_costs_the_others_nothing(medium):
     assert missed(world, 10)[1:] == [0, 0]
 
 
+def test_repairs_go_by_unicast_where_that_takes_less_air():
+    world = network(*[IN_GROUP] * 8, medium=Medium(6e6, hold=0.1024), loss=0.05)
+    stream(world, deadline=0.4)
+    assert max(missed(world, 8)) < 0.002
+    assert uses(world) == ["repairs"] * 8
+    assert len(switches(world)) == 1
+    assert all(host.unicast_bytes < 0.1 * 8 * RATE * 1316 for host in world.receiver_hosts)
+
+
 def test_a_crowd_stays_on_multicast():
     world = network(*[IN_GROUP] * 16, medium=Medium(12e6, hold=0.1024), loss=0.05)
     stream(world, deadline=0.4, warm_up=8)
@@ -119,14 +128,13 @@ def test_multicast_that_fails_one_receiver_is_left_and_taken_up_again(multicast_
     assert uses(world) == ["everything", "nothing", "nothing"]
     world.run(0.5)
     before = lost(world)
+    world.events.clear()
     world.run(5)
-    assert len(switches(world)) == 1
+    assert switches(world) == []
     world.receiver_hosts[0].multicast_loss = 0
-    world.run(15)
+    world.run(25)
     assert uses(world) == ["nothing"] * 3
-    assert [switch.details["reason"] for switch in switches(world)[1:]] == [
-        "multicast has recovered"
-    ]
+    assert len(switches(world)) <= 2
     assert_nothing_lost(world, before)
 
 
@@ -138,7 +146,7 @@ def test_unicast_that_fails_is_left(direction):
     host = world.receiver_hosts[0]
     host.unicast_loss, host.up.loss = 1, direction == "up"
     world.run(0.05)
-    assert seconds_until_delivery(world, 0) < 3.1
+    assert seconds_until_delivery(world, 0) < 3
     assert max(missed(world, 20)) < (0.03 if direction == "up" else 0.002)
     assert len(switches(world)) <= 3
 

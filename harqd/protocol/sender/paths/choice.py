@@ -29,6 +29,8 @@ _COMFORTABLE, _ROOM = 0.7, 0.9
 _SEVERE_MISSES = 0.1
 """A share of sources. Copies that crowd the air still do better than that."""
 _TYPICAL_BLOCK = 25
+_LEAST_LOSS = 0.005
+"""A receiver that loses less has too few repairs to be worth a path."""
 _SOUND_LOSS = 0.15
 _REPAIRABLE_LOSS = 0.3
 _REPAIRABLE_DELAY = 0.75
@@ -179,6 +181,8 @@ class PathChooser:
                 receiver.wanted, receiver.reason = Use.NOTHING, "unicast does not arrive"
             elif receiver in granted and receiver.need >= shared:
                 receiver.wanted, receiver.reason = receiver.need, receiver.need_reason
+            elif shared is Use.REPAIRS and not receiver.use and receiver.group.loss < _LEAST_LOSS:
+                receiver.wanted = Use.NOTHING
             else:
                 receiver.wanted = shared
                 receiver.reason = "the copies do not fit" if receiver.need > shared else reason

@@ -9,7 +9,7 @@ from harqd.wire.paths import CALLS, IN_GROUP, PathStatus, Use
 
 SILENCE = 1.4
 """A path silent for this long has failed: seven beacons, or two PATH frames, are missing."""
-_LOSS_MEMORY = 10.0
+_LOSS_MEMORY = 6.0
 _MISS_MEMORY = 3.0
 _DELAY_SAMPLES = 10
 _LEAST_MISSES = 3

@@ -11,6 +11,7 @@ from harqd.protocol.sender.membership import Membership
 from harqd.protocol.sender.paths.choice import AirTimes, PathChooser, Situation
 from harqd.protocol.sender.paths.estimate import SILENCE, ReceiverPaths
 from harqd.protocol.sender.paths.probing import Prober
+from harqd.protocol.sender.paths.repair_path import WITH_SOURCES, RepairPath
 from harqd.protocol.sender.paths.table import PathTable
 from harqd.settings.streams import SendSettings
 from harqd.wire.frames import DONE, LEAVING, PATHS_HEARD
@@ -60,7 +61,8 @@ class PathManager:
         self._ran_at = self._reviewed_at = self._trusted_from = now
         self._members = 0
         self._shared = Use.NOTHING
-        self._strays_until = -math.inf
+        self._strays: dict[int, float] = {}
+        """Until when the group runs for each, by identity."""
         self._rate_span = self._rate = self._group_bytes = self._payload = 0.0
         self._counted = self._sampled = (0, 0)
 
@@ -74,10 +76,17 @@ class PathManager:
         """Reports that only measure wake nobody, so it asks to read them while it awaits one."""
         return self._due_at if self._reviewed_at < self._prober.awaits_until else math.inf
 
-    def repair_path(self, identity: int) -> int:
-        """The path on which to answer this receiver's NACKs."""
+    def repair_path(self, identity: int) -> RepairPath | None:
+        """None for a receiver that nothing reaches."""
         receiver = self.receivers.get(identity)
-        return receiver.path if receiver and receiver.use else GROUP_PATH
+        if not receiver or not receiver.use:
+            if receiver and not receiver.in_group:
+                return None
+            return RepairPath(GROUP_PATH) if self.table.holders else WITH_SOURCES
+        if receiver.use is Use.EVERYTHING:
+            return RepairPath(receiver.path, 1 / self._tx.state.copies)
+        cost = min(self.air.unicast(receiver) / self.air.group, 1.0) if self.air.group else 1.0
+        return RepairPath(receiver.path, cost, receiver.unicast.loss)
 
     def welcome_flags(self, identity: int) -> int:
         return PATHS_HEARD if identity in self.receivers else 0
@@ -122,7 +131,7 @@ class PathManager:
 
     def _measure(self, receiver: ReceiverPaths, report: Report, now: float) -> bool:
         """Returns whether something has happened that could change a choice."""
-        if not report.paths or now < self._trusted_from:
+        if not report.paths or not self._trusted_from <= now < self._ran_at + SILENCE:
             return False
         elapsed, receiver.measured_at = max(now - receiver.measured_at, 0.0), now
         changed = receiver.in_group and receiver.group.update(
@@ -142,7 +151,7 @@ class PathManager:
         if gap > SILENCE:
             self._trusted_from = now + SILENCE
             for receiver in self.table.holders.values():
-                receiver.confirmed_at += gap
+                receiver.confirmed_at = min(receiver.confirmed_at + gap, now)
 
     def advance(self, now: float) -> None:
         if now >= self._due_at or (self.group_idle and len(self._membership) != self._members):
@@ -156,6 +165,8 @@ class PathManager:
         present = [receiver for receiver in self.receivers.values() if receiver.present]
         chooses = self._settings.unicast == "auto"
         in_group = [r for r in present if r.in_group and (chooses or r.calls)]
+        if self._strays:
+            self._forget_strays(in_group, now)
         self._measure_input(in_group, now)
         self.air = AirTimes(in_group)
         self._members = len(self._membership)
@@ -182,8 +193,18 @@ class PathManager:
                 self.table.close(self.receivers.pop(receiver.identity))
             elif self.table.has_failed(receiver, now):
                 if receiver.in_group and receiver.present and receiver.use is Use.EVERYTHING:
-                    self._strays_until = now + _STRAY_TIME
+                    self._strays[receiver.identity] = now + _STRAY_TIME
                 self.table.give_up(receiver, now)
+
+    def _forget_strays(self, receivers: Sequence[ReceiverPaths], now: float) -> None:
+        """Those that are back or long gone; and all, if the group may be crowding copies out."""
+        back = {r.identity for r in receivers if r.path}
+        crowded = any(r.misses.is_failing and r.use is Use.EVERYTHING for r in receivers)
+        self._strays = {
+            identity: until
+            for identity, until in self._strays.items()
+            if now < until and identity not in back and not crowded
+        }
 
     def _measure_input(self, receivers: Sequence[ReceiverPaths], now: float) -> None:
         state, elapsed = self._tx.state, now - self._reviewed_at
@@ -222,8 +243,8 @@ class PathManager:
             deadline=settings.deadline or math.inf,
             max_copies=max_copies,
             may_stop_group=may_stop_group,
-            has_strays=now < self._strays_until,
-            has_repairs=False,
+            has_strays=bool(self._strays),
+            has_repairs=not config.per_packet,
         )
 
     def _carry_out(

@@ -76,7 +76,7 @@ class Prober:
         self, receivers: Sequence[ReceiverPaths], air: AirTimes, now: float, *, group_idle: bool
     ) -> None:
         """Sends at most one train. Sets `probing_until` of a receiver whose path it needs."""
-        failing = [r for r in receivers if r.misses.is_failing and r.use is not Use.EVERYTHING]
+        failing = [receiver for receiver in receivers if receiver.misses.is_failing]
         routine = self._tx.state.sources >= self._routine_at
         if routine:
             self._routine_at = self._tx.state.sources + _ROUTINE_SOURCES
@@ -99,7 +99,8 @@ class Prober:
 
         untimed = [r for r in receivers if r.unicast.frame_time is None] if slow else []
         sample = untimed[: max(0, _SAMPLE - air.unicast_timed)]
-        for receiver in {*failing, *sample, *(r for r in untimed if r.use)}:
+        on_group = [r for r in failing if r.use is not Use.EVERYTHING]
+        for receiver in (*on_group, *sample, *(r for r in untimed if r.use)):
             if now >= receiver.probed_at + receiver.probe_pause and not receiver.shuns_unicast(now):
                 _ask_for_path(receiver, now)
         self._probe_unicast(receivers, now)
