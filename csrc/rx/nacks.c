@@ -82,6 +82,11 @@ void hq_nacks_hear_parity(hq_nacks *nacks, uint32_t first, uint16_t sent, hq_tim
     drop_if_whole(nacks, entry);
 }
 
+void hq_nacks_hasten(hq_nacks *nacks, hq_time now) {
+    for (hq_nack *entry = nacks->entries; entry < nacks->entries + nacks->count; entry++)
+        if (entry->rounds > HQ_PROMPT_NACKS) entry->due = hq_min(entry->due, now);
+}
+
 void hq_nacks_review(hq_nacks *nacks, uint32_t sequence) {
     hq_nack *entry = find(nacks, sequence);
     if (entry) drop_if_whole(nacks, entry);

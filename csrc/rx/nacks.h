@@ -23,6 +23,8 @@ void hq_nacks_start(hq_nacks *nacks, const hq_solver *solver, uint32_t closed);
 void hq_nacks_cut(hq_nacks *nacks, uint32_t boundary, hq_time due);
 // Notes the `sent`-th parity of the block that begins at `first`.
 void hq_nacks_hear_parity(hq_nacks *nacks, uint32_t first, uint16_t sent, hq_time due);
+// Makes those due now that have gone unanswered for so long that their retries have slowed.
+void hq_nacks_hasten(hq_nacks *nacks, hq_time now);
 // Drops the entry around `sequence` if it has no holes left.
 void hq_nacks_review(hq_nacks *nacks, uint32_t sequence);
 // Drops the entries that end at or before `release`, and trims the rest to the store.

@@ -265,6 +265,8 @@ static hq_verdict take_from_sender(hq_rx *rx, hq_slice datagram, const hq_addres
     if (!same_address(from, &rx->state.peer)) rx->state.peer_bytes = 0;
     rx->state.peer = *from;
     rx->state.peer_bytes += datagram.length;
+    bool fade_is_over = now - rx->state.heard_at > rx->stream.deadline / HQ_SLOWEST_NACKS;
+    if (fade_is_over && hq_rx_is_live(rx)) hq_nacks_hasten(&rx->nacks, now);
     rx->state.heard_at = hq_max(rx->state.heard_at, now); // two sockets are read in turn
     hq_rx_tidy(rx);
 

@@ -94,6 +94,9 @@ typedef struct {
     uint32_t rounds; // Python's own; 0 whenever fresh parity came
 } hq_nack;
 
+// After so many unanswered NACKs for a block each waits longer, up to this part of the deadline.
+enum { HQ_PROMPT_NACKS = 2, HQ_SLOWEST_NACKS = 8 };
+
 enum { HQ_MAX_PIECES = 4096, HQ_MISSING_BYTES = 32 };
 
 // `aead` may be NULL, and must outlive the receiver.

@@ -31,6 +31,8 @@ DELAY_LIMITS = [(lib.HQ_DELAY_UNIT << i) * MICROSECOND for i in range(lib.HQ_DEL
 
 _DELIVERIES = {"ordered": lib.HQ_ORDERED, "immediate": lib.HQ_IMMEDIATE, "timed": lib.HQ_TIMED}
 
+PROMPT_NACKS, SLOWEST_NACKS = lib.HQ_PROMPT_NACKS, lib.HQ_SLOWEST_NACKS
+
 
 class RxStream(NamedTuple):
     session: int

@@ -10,13 +10,11 @@ from random import Random
 from typing import NamedTuple
 
 from harqd.native.core import MICROSECOND, to_alarm, to_micros
-from harqd.native.rx import Rx
+from harqd.native.rx import PROMPT_NACKS, SLOWEST_NACKS, Rx
 from harqd.wire.frames import MAX_NACKS, Announcement, Nack
 
-_PROMPT_ATTEMPTS, _SLOWING = 2, 1.5
-"""After so many unanswered NACKs for a block each waits longer: they take air that repairs need."""
-_LONGEST_SHARE = 1 / 8
-"""Of the deadline."""
+_SLOWING = 1.5
+"""Unanswered NACKs take air that repairs need, so after the first few each waits longer."""
 _LONGEST_RETRY = 1.0
 _SHORTEST_RETRY = 0.001
 REFUSAL_LASTS = 0.4
@@ -46,7 +44,7 @@ def due_nacks(
     steps = spaced_copies + bool(window)
     # The announced time is for the farthest receiver.
     retry = max(pacing.retry - max(0.0, pacing.rtt - rtt), _SHORTEST_RETRY)
-    longest = min(_LONGEST_SHARE * announcement.deadline_micros * MICROSECOND, _LONGEST_RETRY)
+    longest = min(announcement.deadline_micros * MICROSECOND / SLOWEST_NACKS, _LONGEST_RETRY)
     longest = max(longest or _LONGEST_RETRY, retry)
     nacks: list[Nack] = []
     while len(nacks) < MAX_NACKS and (nack := rx.next_nack(micros)):
@@ -64,7 +62,7 @@ def due_nacks(
             nacks.append(Nack(nack.first, nack.count, nack.need, nack.seen))
             wait = pacing.copy_gap
             if step == steps - 1:
-                slower = retry * _SLOWING ** min(max(0, attempts + 1 - _PROMPT_ATTEMPTS), 20)
+                slower = retry * _SLOWING ** min(max(0, attempts + 1 - PROMPT_NACKS), 20)
                 wait = min(slower, longest) - (spaced_copies - 1) * wait / 2
         nack.due = micros + max(1, to_micros(wait))
     return nacks

@@ -28,11 +28,11 @@ _INSURANCE = ((0.0, 1), (1.0, 1), (1.0, 2), (2.0, 2), (2.0, 3), (3.0, 4), (5.0, 
 _SHORTER = 0.75
 _SETBACKS = 2
 """Whole packets of parity make the cost jagged, so one worse length does not end the search."""
-_SAFE_SHARE, _RISK_WORTH = 0.3, 0.06
+_SAFE_SHARE, _RISK_WORTH = 0.3, 0.05
 """Real links stall in ways that no fit foresees, and only time for repair covers that. So each
 share of the deadline that collecting takes beyond the safe one counts as this much of the cost."""
 _PLAIN_SHARE, _PLAIN_SPARE = 0.4, 2.0
-_SAFETY_WORTH = 0.004
+_SAFETY_WORTH = 0.008
 """Of the cost, for a residual loss well under the aim."""
 _FALLING_SHORT = 0.5
 """Where the aim is out of reach, the cost is weighed by this power of the residual loss."""
