@@ -92,12 +92,17 @@ def search_a_machine(limit):
 def test_the_search_comes_close_to_a_machines_limit_in_a_few_trials(limit):
     trials = search_a_machine(limit)
     assert limit / 1.5 <= max(trial.rate for trial in trials if trial.held) <= limit
-    assert len(trials) <= 6
+    assert len(trials) <= 7
 
 
-def test_one_stall_does_not_end_the_search():
-    outcomes = iter([False, *[True] * 10])
+def test_a_cold_start_and_a_stall_do_not_end_the_search():
+    outcomes = iter([False] * 4 + [True, False] + [True] * 10)
     assert all(trial.held for trial in search(lambda rate: Trial(rate, next(outcomes), 0, 0)))
+
+
+def test_the_search_waits_for_the_sender_to_settle():
+    loads = iter([0.9, 0.8, 0.1])
+    assert next(search(lambda rate: Trial(rate, True, next(loads), 0))).sender_load == 0.1
 
 
 def test_the_search_says_when_it_reached_its_own_bounds():

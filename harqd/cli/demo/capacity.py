@@ -19,10 +19,13 @@ from harqd.cli.demo.process import Process
 LEAST_RATE = 0.4e6
 MOST_RATE = 102.4e6
 """More than Wi-Fi multicast will ever carry."""
-_FIRST_RATE = 1.6e6
 _STRIDE = 4
 _CLOSE_ENOUGH = 1.5
 """The search ends when a rate that failed is at most this many times one that held."""
+_ATTEMPTS = 2
+"""One stall must not decide the whole search."""
+_COLD_ATTEMPTS, _SETTLED_LOAD = 10, 0.25
+"""A slow sender spends its first seconds on a plan, so the least rate runs until that is over."""
 
 _TRIAL_SECONDS = 1.0
 _TICK = 0.02
@@ -40,18 +43,16 @@ class Trial:
 
 
 def search(attempt: Callable[[float], Trial]) -> Iterator[Trial]:
-    """Strides up or down until one rate has held and one has failed, and then bisects."""
-    held, failed, rate = 0.0, math.inf, _FIRST_RATE
+    """Strides up until a rate fails, and then bisects."""
+    held, failed, rate = 0.0, math.inf, LEAST_RATE
     while LEAST_RATE <= rate <= MOST_RATE and failed > _CLOSE_ENOUGH * held:
-        trial = attempt(rate)
-        if not trial.held:  # once more: a cold start or one stall must not decide the whole search
+        for _ in range(_ATTEMPTS if held else _COLD_ATTEMPTS):
             trial = attempt(rate)
+            if trial.held and (held or trial.sender_load < _SETTLED_LOAD):
+                break
         yield trial
         held, failed = (rate, failed) if trial.held else (held, rate)
-        if failed == math.inf:
-            rate *= _STRIDE
-        else:
-            rate = math.sqrt(held * failed) if held else rate / _STRIDE
+        rate = rate * _STRIDE if failed == math.inf else math.sqrt(held * failed)
 
 
 class Pair:
