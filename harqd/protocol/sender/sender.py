@@ -207,9 +207,7 @@ class Sender:
         # Statuses matter only to a tick, and they cost less when they are read together.
         if ticks or tx.reports_are_due or now >= self.paths.alarm:
             self.feedback.read_reports(now)
-            self.paths.advance(now)
-            if tx.state.copies != self._copies:
-                self._share_rate()
+            self._review_paths(now)
         self._repairer.advance(now)
         if ticks or self.path_mtu.search:
             self.path_mtu.review(now)
@@ -236,12 +234,17 @@ class Sender:
         self._alarm = now if scheduler.busy else alarm
         self._policy.wake_at(self._alarm)
 
-    def _share_rate(self) -> None:
-        """The scheduler plans one copy of the stream, and `--max-rate` is for all of them."""
-        self._copies, scheduler = self.tx.state.copies, self.scheduler
-        max_rate = (self.settings.max_rate or math.inf) / max(self._copies, 1)
-        scheduler.goal = scheduler.goal._replace(max_rate=max_rate)
-        self._policy.pace(scheduler)
+    def _review_paths(self, now: float) -> None:
+        scheduler, was_idle = self.scheduler, self.paths.group_idle
+        self.paths.advance(now)
+        if self.paths.group_idle != was_idle:
+            scheduler.disregard_reports(now)
+        if self.tx.state.copies != self._copies:
+            # The scheduler plans one copy of the stream, and `--max-rate` is for all of them.
+            self._copies = self.tx.state.copies
+            max_rate = (self.settings.max_rate or math.inf) / max(self._copies, 1)
+            scheduler.goal = scheduler.goal._replace(max_rate=max_rate)
+            self._policy.pace(scheduler)
 
     def _excuse_stall(self, seconds: float, now: float) -> None:
         """Our own stall is not the receivers' silence, nor the path's delay or loss."""

@@ -19,14 +19,14 @@ _LEAST_FRAME = 100e-6
 """Shorter gaps are aggregation or the hosts' own batching, so they are not told apart."""
 _WORTH_SAVING, _REPAIRS_WORTH_SAVING = 0.05, 0.015
 """Of the air, for sources and for repairs. Less is not worth a path for each receiver."""
-_ALONE_BELOW, _ALONE_UNTIL = 0.8, 1.0
+ALONE_BELOW, _ALONE_UNTIL = 0.8, 1.0
 _REPAIRS_BELOW, _REPAIRS_UNTIL = 0.9, 1.2
 """The cost of unicast over that of multicast at which it is taken up, and left again."""
 _FASTER = 0.7
 """Unicast frames that are not this much shorter buy nothing for the sharing that is lost."""
 _COMFORTABLE, _ROOM = 0.7, 0.9
 """Shares of the air. Past the first, key frames queue and copies miss too; the second is all."""
-_SEVERE_MISSES = 0.1
+SEVERE_MISSES = 0.1
 """A share of sources. Copies that crowd the air still do better than that."""
 _TYPICAL_BLOCK = 25
 _LEAST_LOSS = 0.005
@@ -155,7 +155,7 @@ class PathChooser:
         """Sets `wanted` and `reason` of each."""
         for receiver in receivers:
             _review_need(receiver, air, situation, now)
-        able = [receiver for receiver in receivers if not receiver.shuns_unicast(now)]
+        able = [receiver for receiver in receivers if not receiver.shuns_unicast]
         wanted_by_some = situation.has_strays or len(able) < len(receivers)
         # Multicast that overfills the air serves nobody, however much it is wanted.
         group_stays = not situation.may_stop_group or (
@@ -177,7 +177,7 @@ class PathChooser:
 
         granted = self._grant(able, air, situation)
         for receiver in receivers:
-            if receiver.shuns_unicast(now):
+            if receiver.shuns_unicast:
                 receiver.wanted, receiver.reason = Use.NOTHING, "unicast does not arrive"
             elif receiver in granted and receiver.need >= shared:
                 receiver.wanted, receiver.reason = receiver.need, receiver.need_reason
@@ -202,7 +202,7 @@ class PathChooser:
         ]
         copies = sum(map(air.unicast, receivers))
         if copies > air.group and situation.deadline < math.inf:
-            desperate = all(r.group.is_silent or r.misses.share > _SEVERE_MISSES for r in receivers)
+            desperate = all(r.group.is_silent or r.misses.share > SEVERE_MISSES for r in receivers)
             if copies * situation.rate > (1.0 if alone else _ROOM if desperate else _COMFORTABLE):
                 return False
         if len(needy) == len(receivers):
@@ -214,7 +214,7 @@ class PathChooser:
         losses = [receiver.group.loss for receiver in receivers if receiver not in needy]
         with_group = air.group * (1 + _shared_repair(losses)) + sum(map(air.unicast, needy))
         copies = max(copies, _LEAST_FRAME * len(receivers))
-        return copies < with_group * (_ALONE_UNTIL if alone else _ALONE_BELOW)
+        return copies < with_group * (_ALONE_UNTIL if alone else ALONE_BELOW)
 
     def _repairs_for_less(
         self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation

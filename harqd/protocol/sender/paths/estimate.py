@@ -36,9 +36,6 @@ class HoldDown:
     def holds(self, now: float) -> bool:
         return now < self.failed_at + self.length
 
-    def lift(self) -> None:
-        self.failed_at = -math.inf
-
 
 class PathEstimate:
     def __init__(self) -> None:
@@ -49,6 +46,11 @@ class PathEstimate:
         self.delays: deque[float] = deque(maxlen=_DELAY_SAMPLES)
         """The longest of each report, beyond the quickest trip."""
         self._last = PathStatus(0, 0, 0, 0.0, 0.0, 0.0)
+
+    @property
+    def train(self) -> int:
+        """The latest that was timed."""
+        return self._last.train
 
     @property
     def loss(self) -> float:
@@ -140,6 +142,8 @@ class ReceiverPaths:
         """Bytes that may go to `heard_from` while that is not validated."""
         self.opened_at = self.confirmed_at = -math.inf
         self.challenged_at = math.inf
+        self.unicast_failed = False
+        """Until it echoes a token again, which it is asked to after the hold-down."""
         self.unicast_hold_down = HoldDown()
 
     @property
@@ -150,5 +154,10 @@ class ReceiverPaths:
     def lacks_multicast(self) -> bool:
         return not self.in_group or self.group.is_silent
 
-    def shuns_unicast(self, now: float) -> bool:
-        return self.unicast_hold_down.holds(now) and not self.lacks_multicast
+    @property
+    def shuns_unicast(self) -> bool:
+        return self.unicast_failed and not self.lacks_multicast
+
+    def fail_unicast(self, now: float) -> None:
+        self.unicast_failed = True
+        self.unicast_hold_down.fail(now)

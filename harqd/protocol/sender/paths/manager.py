@@ -172,10 +172,8 @@ class PathManager:
         self._members = len(self._membership)
         situation, prober = self._situation(present, in_group, now), self._prober
         if in_group and chooses:
-            undecided = not (self.air.group_timed and self.air.unicast_timed)
-            cheaper = self.air.typical_unicast * len(in_group) < self.air.group
-            if situation.may_stop_group and not self.group_idle and (undecided or cheaper):
-                prober.hush_if_swamped(in_group, now)
+            if situation.may_stop_group and not self.group_idle:
+                prober.hush_if_swamped(in_group, self.air, self._rate, now)
             prober.probe(in_group, self.air, now, group_idle=self.group_idle)
         self._chooser.choose(in_group, self.air, situation, now)
         self._carry_out(present, in_group, now)
@@ -255,9 +253,11 @@ class PathManager:
         if shared < self._shared or all(r.path for r in in_group if r.wanted):
             self._shared = shared
         for receiver in present:
-            needs_path = receiver.wanted or now < receiver.probing_until
+            needs_path = bool(receiver.wanted) or now < receiver.probing_until
             if not receiver.path:
-                if needs_path and not receiver.shuns_unicast(now):
+                if receiver.shuns_unicast:
+                    needs_path = not receiver.unicast_hold_down.holds(now)
+                if needs_path:
                     self.table.challenge(receiver, now)
                 continue
             waits = shared > self._shared and not receiver.lacks_multicast
@@ -279,6 +279,7 @@ class PathManager:
             if receiver.use is not receiver.logged_use:
                 receiver.logged_use = receiver.use
                 receiver.misses.restart(now + (self._settings.deadline or 0.0) + _BUSY_REVIEW)
+                self._membership.members[receiver.identity].path.misses.reset()
                 switched[receiver.use].append(receiver)
         group = {"multicast": "stopped" if self.group_idle else "resumed"} if group_changed else {}
         for use, movers in switched.items():

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from harqd.native.tx import GROUP_PATH, Tx
-from harqd.protocol.sender.paths.choice import SLOW_FRAME, AirTimes
+from harqd.protocol.sender.paths.choice import ALONE_BELOW, SEVERE_MISSES, SLOW_FRAME, AirTimes
 from harqd.protocol.sender.paths.estimate import HoldDown, ReceiverPaths
 from harqd.wire.paths import TRAIN_PROBES, Use
 
@@ -22,9 +22,10 @@ _SAMPLE = 3
 """Receivers whose unicast is timed to stand for all."""
 _PATH_LINGER = 3.0
 _ANSWER_TIME = 1.0
-_SWAMPED = 0.5
-"""When every receiver misses this share, the stream may be crowding out tokens and probes."""
 _HUSH = 1.5
+_LOST_TRAINS = 2
+_FULL = 0.9
+"""Of the air."""
 _USUAL_PAYLOAD = 1316
 _RESIZE = 1.5
 """Sources that are longer or shorter by this factor make the timings stale."""
@@ -46,7 +47,7 @@ class Prober:
         """Until when the group is to get no sources, so that the paths can be tried."""
         self._hush_hold_down = HoldDown()
         self._tx = tx
-        self._train = 0
+        self._train = self._group_train = self._unanswered_trains = 0
         self._payload = min(_USUAL_PAYLOAD, tx.config.max_piece)
         self._group_probed_at = -math.inf
         self._group_pause = 0.0
@@ -62,14 +63,27 @@ class Prober:
             receiver.group.frame_time = receiver.unicast.frame_time = None
             receiver.probe_pause = 0.0
 
-    def hush_if_swamped(self, receivers: Sequence[ReceiverPaths], now: float) -> None:
-        """For a group that waits for a measurement or a path. It has little to lose by a pause."""
-        if self._hush_hold_down.holds(now) or any(r.misses.share < _SWAMPED for r in receivers):
+    def hush_if_swamped(
+        self, receivers: Sequence[ReceiverPaths], air: AirTimes, rate: float, now: float
+    ) -> None:
+        """A stream that overfills the air also drops the tokens and probes that could replace it.
+
+        A group in which everyone misses much has little to lose by a pause.
+        """
+        if any(r.misses.share < SEVERE_MISSES for r in receivers) or self._hush_hold_down.holds(
+            now
+        ):
+            return
+        if air.group * rate >= _FULL:
+            worth_trying = air.typical_unicast * len(receivers) < ALONE_BELOW * air.group
+        else:
+            worth_trying = self._unanswered_trains >= _LOST_TRAINS
+        if not worth_trying:
             return
         self._hush_hold_down.fail(now)
-        self.hush_until, self._group_pause = now + _HUSH, 0.0
+        self.hush_until, self._group_pause, self._unanswered_trains = now + _HUSH, 0.0, 0
         for receiver in receivers:
-            receiver.unicast_hold_down.lift()
+            receiver.unicast_failed = False
             receiver.probe_pause, receiver.challenged_at = 0.0, math.inf
 
     def probe(
@@ -86,6 +100,8 @@ class Prober:
             routine = False
             _ask_for_path(min(receivers, key=lambda receiver: receiver.probed_at), now)
 
+        if self._unanswered_trains and any(r.group.train == self._group_train for r in receivers):
+            self._unanswered_trains = 0
         pause = math.inf
         if group_idle and air.group_timed:
             pause = max(_IDLE_GROUP_PAUSE, TRAIN_PROBES * air.group / _IDLE_GROUP_AIR)
@@ -93,6 +109,8 @@ class Prober:
             pause = self._group_pause
         if (routine or now >= self._group_probed_at + pause) and self._send(GROUP_PATH, now):
             self._group_probed_at, self._group_pause = now, _longer(self._group_pause)
+            self._group_train = self._train
+            self._unanswered_trains += 1
             return
         if now > self._group_probed_at + _LONGEST_PAUSE and not failing:
             self._group_pause = 0.0
@@ -101,7 +119,7 @@ class Prober:
         sample = untimed[: max(0, _SAMPLE - air.unicast_timed)]
         on_group = [r for r in failing if r.use is not Use.EVERYTHING]
         for receiver in (*on_group, *sample, *(r for r in untimed if r.use)):
-            if now >= receiver.probed_at + receiver.probe_pause and not receiver.shuns_unicast(now):
+            if now >= receiver.probed_at + receiver.probe_pause and not receiver.shuns_unicast:
                 _ask_for_path(receiver, now)
         self._probe_unicast(receivers, now)
 

@@ -91,14 +91,14 @@ class PathTable:
             if receiver.lacks_multicast:
                 self._refuse(peer, receiver.credit, now)
             receiver.credit = 0
-            receiver.unicast_hold_down.fail(now)
+            receiver.fail_unicast(now)
             return False
         if evicted := self.holders.get(path):
             self.close(evicted)
-            evicted.unicast_hold_down.fail(now)
+            evicted.fail_unicast(now)
             evicted.credit = 0
         self.holders[path] = receiver
-        receiver.path, receiver.address = path, peer
+        receiver.path, receiver.address, receiver.unicast_failed = path, peer, False
         receiver.opened_at = receiver.confirmed_at = now
         self._tx.set_path(path, peer)
         self.set_use(receiver, Use.EVERYTHING if receiver.lacks_multicast else use)
@@ -140,4 +140,4 @@ class PathTable:
     def give_up(self, receiver: ReceiverPaths, now: float) -> None:
         self.close(receiver)
         receiver.challenged_at, receiver.credit = math.inf, 0
-        receiver.unicast_hold_down.fail(now)
+        receiver.fail_unicast(now)
