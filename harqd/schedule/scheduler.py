@@ -125,6 +125,16 @@ class Scheduler:
         """What they say of the time until now is not the path's doing."""
         self._disregarding_until = now + min(self.goal.deadline or 0.0, _REPORTS_LAG) + _REPORTS_LAG
 
+    def forget_loss(self, now: float) -> None:
+        """Its cause has been found and mended, so it was neither congestion nor the path's own."""
+        target = self.goal.target
+        self.disregard_reports(now)
+        self.group.forget_loss(now)
+        self._left_out.clear()
+        self.demand, self.recent_final_loss = DemandEstimator(), Counts()
+        self.loss_margin, self.verdict = ResidualLossMargin(target, now), Verdict(target, now)
+        self.congestion = CongestionController(now, target if self.goal.deadline else None)
+
     def judge(self, now: float) -> None:
         """About once for each round of reports, since each call's misses count as one incident."""
         counts, self.final_loss = self.final_loss, Counts()

@@ -9,6 +9,9 @@
 // How long to wait for a destination that takes nothing, while the others wait too.
 enum { LIVE_PATIENCE = 2 * HQ_MILLISECOND, TRANSFER_PATIENCE = HQ_SECOND };
 
+// Batches shrink while a slow card takes longer over one, so that reports and timers get a turn.
+enum { LONGEST_BATCH = 20 * HQ_MILLISECOND };
+
 // A bit for each datagram of a batch.
 typedef uint64_t datagram_set;
 _Static_assert(HQ_OUTBOX_DATAGRAMS <= 64, "a batch must fit a set");
@@ -21,6 +24,7 @@ bool hq_dispatcher_open(hq_dispatcher *dispatcher, hq_tx *tx, hq_send_ports *por
     dispatcher->tx = tx;
     dispatcher->ports = ports;
     dispatcher->table = table;
+    dispatcher->batch = HQ_OUTBOX_DATAGRAMS;
     dispatcher->heads = malloc(HQ_OUTBOX_DATAGRAMS * longest);
     for (size_t i = 0; dispatcher->heads && i < HQ_OUTBOX_DATAGRAMS; i++)
         dispatcher->datagrams[i].head = dispatcher->heads + i * longest;
@@ -88,7 +92,7 @@ static void gather(hq_dispatcher *dispatcher, size_t first, size_t count, datagr
 
 void hq_dispatch(hq_dispatcher *dispatcher, hq_time now) {
     hq_tx *tx = dispatcher->tx;
-    size_t count = hq_tx_transmit(tx, now, dispatcher->datagrams, HQ_OUTBOX_DATAGRAMS);
+    size_t count = hq_tx_transmit(tx, now, dispatcher->datagrams, dispatcher->batch);
     datagram_set taken = 0;
     for (size_t i = 0; i < count; i++) {
         if (taken & only(i)) continue;
@@ -100,4 +104,7 @@ void hq_dispatch(hq_dispatcher *dispatcher, hq_time now) {
                                                       : write_to_one(dispatcher, write, first);
         if (refused) hq_tx_unsent(tx, first->path, refused);
     }
+    if (!count || hq_tx_get_config(tx)->live) return;
+    size_t fitting = count * LONGEST_BATCH / (size_t)hq_max(hq_clock() - now, 1);
+    dispatcher->batch = (size_t)hq_min(hq_max((int64_t)fitting, 1), HQ_OUTBOX_DATAGRAMS);
 }

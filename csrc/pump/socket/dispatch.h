@@ -9,6 +9,7 @@ typedef struct {
     hq_tx *tx;
     hq_send_ports *ports;
     hq_socket_table *table;
+    size_t batch; // the most datagrams to send in one call
     hq_outbox outbox;
     uint8_t *heads;
     hq_datagram datagrams[HQ_OUTBOX_DATAGRAMS];

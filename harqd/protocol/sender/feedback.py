@@ -109,6 +109,7 @@ class FeedbackHandler:
         if report.hello:
             self._greet(member, now)
         if (report.nacks or report.ack) and member.present:
+            member.asked_at = arrived
             by = self._paths.repair_path(member.identity)
             refused = by and self._repairer.hear(report, path, by, arrived - rtt, now)
             if refused and now > member.refused_at + _REFUSAL_GAP:
@@ -128,7 +129,7 @@ class FeedbackHandler:
             self._greet(member, now, at_once=False)
 
     def _greet(self, member: Member, now: float, *, at_once: bool = True, refused: int = 0) -> None:
-        if self._limiter.take(1, _GREETING_BYTES, now):
+        if (at_once or not member.is_probed) and self._limiter.take(1, _GREETING_BYTES, now):
             flags = self._paths.welcome_flags(member.identity) | (0 if member.present else FAREWELL)
             welcome = Welcome(member.identity, member.path.stated_rtt, flags, refused)
             self._tx.beacon(welcome.pack(), at_once=at_once)

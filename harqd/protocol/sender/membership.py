@@ -27,7 +27,12 @@ class Member:
     reports: int = 0
     reports_lost: int = 0
     status: Status | None = None
+    asked_at: float = -math.inf
     refused_at: float = -math.inf
+    is_probed: bool = False
+    """A WELCOME that it did not ask for would wipe out its answer to a probe of the MTU."""
+    is_stranded: bool = False
+    """Its transfer cannot be completed, so nothing is kept for it."""
 
     def admit(self, number: int) -> bool:
         """False for a report that has come before."""
@@ -115,7 +120,7 @@ class Membership:
             (
                 wrapped(sequence - member.status.release) if member.status else 1 << 31
                 for member in self.members.values()
-                if member.present
+                if member.present and not member.is_stranded
             ),
             default=0,
         )

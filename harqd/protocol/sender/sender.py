@@ -107,6 +107,7 @@ class Sender:
             self.membership,
             self.events,
             partial(layout.piece_for, settings, route, keyed=bool(aead)),
+            on_fall=self.scheduler.forget_loss,
             is_stated=settings.mtu is not None,
         )
         self.paths = PathManager(self.tx, self.membership, settings, self.events, now)
@@ -259,7 +260,8 @@ class Sender:
         self.feedback.expire_silent(now)
         self._sampler.read(now)
         scheduler.review(now)
-        self._reporter.review(now)
+        if not self.path_mtu.search:  # which may yet explain what is going wrong
+            self._reporter.review(now)
         self._policy.model_queue(scheduler.group.drain)
         self._blocks.review_orders(now)
         self._announce()

@@ -125,6 +125,13 @@ class GroupEstimator:
         path.served = served
         self._pool = LossRateEstimator(self._sum(each for each in self.paths if each.served), now)
 
+    def forget_loss(self, now: float) -> None:
+        for path in self.paths:
+            path.loss, path.served = LossRateEstimator(Counts(), now), True
+            path.misses.reset()
+        self.fades, self._everyone = FadeEstimator(), Counts()
+        self._pool = LossRateEstimator(self._sum([]), now)
+
     def _sum(self, paths: Iterable[Path]) -> Counts:
         total = Counts(_PRIOR_WEIGHT, _PRIOR_WEIGHT * self._assumed.loss)
         for path in paths:

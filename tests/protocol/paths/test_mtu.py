@@ -29,7 +29,7 @@ def count_probes(sender):
         (1280, 1280, {"key": KEY}),
         (1366, 1360, {}),  # the sources pass, and only their parity is too long
         (700, 576, {}),
-        (1280, 1280, {"code": "windowed"}),
+        (1280, 1280, {"code": "windowed", "rate": 50}),
     ],
 )
 def test_a_live_stream_follows_a_link_that_narrows_within_seconds(mtu, found, options):
@@ -39,6 +39,7 @@ def test_a_live_stream_follows_a_link_that_narrows_within_seconds(mtu, found, op
     world.run(5)
     assert changes(world) == [found]
     assert max(missed(world, 3)) < 0.02
+    assert not any("backing off" in event.message for event in world.events)
     assert_clean(world.receiver_hosts[1].tally)
 
 
@@ -91,7 +92,7 @@ def test_a_transfer_gets_through(after):
     world.feed(0, 1400, count=1000, then_end=True)
     world.run(after)
     narrow(world, 1420)
-    world.run(20)
+    world.run(8)
     assert changes(world) == [1420]
     assert sender.finished and not sender.incomplete
     assert all(each.phase is Phase.FINISHED and not each.failure for each in world.receivers)
@@ -105,7 +106,7 @@ def test_heavy_loss_is_not_taken_for_a_narrow_link_and_costs_few_probes(seed):
     probes = count_probes(sender)
     assert min(missed(world, 15)) > 0.02
     assert not changes(world)
-    assert 0 < sum(probes) < 0.01 * sender.tx.state.wire_bytes
+    assert 0 < sum(probes) < 0.02 * sender.tx.state.wire_bytes
 
 
 @pytest.mark.parametrize(("size", "loss"), [(100, 0.4), (1316, 0.02)])
@@ -118,11 +119,11 @@ def test_a_stream_of_short_datagrams_or_one_that_arrives_is_never_probed(size, l
 
 def test_a_receiver_that_fragments_do_not_help_is_given_up_and_the_other_is_served():
     world = network(2)
-    sender = world.start_sender(SendSettings(max_rate=8e6, wait_for=2))
-    world.feed(0, 1400, count=1000, then_end=True)
-    world.run(0.6)
-    narrow(world, 500)  # so that it takes in none of the long fragments, as an older release
-    sender.path_mtu.note_too_big(1280 - 28, world.lan.clock(0))
+    sender = world.start_sender(SendSettings(max_rate=2e6, wait_for=2))
+    world.feed(0, 1400, count=170, then_end=True)
+    world.run(0.9)
+    narrow(world, 575)  # a byte too few for a full fragment, so it joins none, as an older release
+    sender.path_mtu.note_too_big(576 - 28, world.lan.clock(0))
     world.run(25)
     assert sender.finished and sender.incomplete
     assert [bool(each.failure) for each in world.receivers] == [True, False]

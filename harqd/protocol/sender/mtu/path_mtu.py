@@ -37,6 +37,7 @@ class _Progress(NamedTuple):
     at: float
     settled: int
     missed: int
+    fragmented: int
 
 
 class PathMtu:
@@ -47,20 +48,18 @@ class PathMtu:
         events: EventQueue,
         max_piece: Callable[[int], int],
         *,
+        on_fall: Callable[[float], None],
         is_stated: bool,
     ) -> None:
         """`max_piece` is for an MTU, and `is_stated` whether the user gave the first."""
         self.mtu = self._ceiling = tx.config.max_datagram + tx.config.ip_overhead
         self.search: MtuSearch | None = None
         """While there is one, `review` wants every report."""
-        self.stranded: set[Member] = set()
-        """Receivers of a transfer that must not be waited for."""
-        self.on_fall: Callable[[float], None] = lambda now: None
-        """The loss until then was the MTU's doing, and says nothing about the path."""
         self._tx = tx
         self._membership = membership
         self._events = events
         self._max_piece = max_piece
+        self._on_fall = on_fall
         self._is_stated = is_stated
         self._is_cleared = tx.config.live
         self._progress: dict[Member, _Progress] = {}
@@ -69,12 +68,13 @@ class PathMtu:
         self._blocked_pause = _FIRST_PAUSE
         self._losing_search_bytes = 0.0
         self._raise_at, self._raise_pause = math.inf, _FIRST_RAISE
-        self._cut_before = self._fragmented_before = 0
+        self._cut_before = 0
 
     def note_too_big(self, payload: int, now: float) -> None:
         """ICMP or the kernel says that the path takes no longer a UDP payload."""
         mtu = max(payload + self._tx.config.ip_overhead, SMALLEST_MTU)
         if self.search and mtu < self.search.top:
+            self.search.close()
             self.search = None
         if mtu < self.mtu:
             self._adopt(mtu, now, found_by="ICMP or the route")
@@ -90,11 +90,12 @@ class PathMtu:
         if not self.search and now >= self._review_at:
             self._review_at = now + _REVIEW_INTERVAL
             self.search = self._search_down(now) or self._search_up(now)
-            if self._tx.state.fragmented != self._fragmented_before and not self._tx.config.live:
-                self._find_stranded(now)
+            if self._tx.state.fragmented and not self._tx.config.live:
+                self._find_stranded()
         if search := self.search:
             interval = status_interval(len(self._membership), live=self._tx.config.live)
             if search.advance(now, interval):
+                search.close()
                 self.search, self._is_cleared = None, True
                 self._conclude(search, now)
 
@@ -121,28 +122,30 @@ class PathMtu:
 
     def _suspects(self, now: float) -> dict[Member, float]:
         """The receivers that miss much, with the share that they missed since the last look."""
-        live, next_source = self._tx.config.live, self._tx.state.next
+        live, state = self._tx.config.live, self._tx.state
         earlier, self._progress, suspects = self._progress, {}, {}
         for member in self._membership.members.values():
             if not (status := member.status):
                 continue
-            before = earlier.get(member) or _Progress(now, status.settled, status.missed)
+            latest = _Progress(now, status.settled, status.missed, state.fragmented)
+            before = earlier.get(member, latest)
             settled = wrapped(status.settled - before.settled)
-            if settled >= _ENOUGH_SETTLED or not (live or status.release != next_source):
+            if settled >= _ENOUGH_SETTLED or not (live or status.release != state.next):
                 missed = wrapped(status.missed - before.missed)
                 if missed > max(_LOSING * settled, 1) and member.present:
                     suspects[member] = missed / settled if settled > 0 else 0.0
-                before = _Progress(now, status.settled, status.missed)
+                before = latest
             elif not live and now > before.at + _STUCK and member.present:
                 suspects[member] = 1.0
             self._progress[member] = before
         return suspects
 
-    def _find_stranded(self, now: float) -> None:
-        self._fragmented_before = self._tx.state.fragmented
+    def _find_stranded(self) -> None:
         for member, progress in self._progress.items():
-            if now > progress.at + _STRANDED and member.present and member not in self.stranded:
-                self.stranded.add(member)
+            asks_in_vain = member.asked_at > progress.at + _STRANDED
+            got_fragments = self._tx.state.fragmented > progress.fragmented
+            if asks_in_vain and got_fragments and not member.is_stranded:
+                member.is_stranded = True
                 self._events.add(
                     "warning",
                     "the path narrowed under a receiver that cannot follow; upgrade it",
@@ -184,7 +187,7 @@ class PathMtu:
         if not falls:
             self._events.add("info", "the path takes longer datagrams again", mtu=mtu)
             return
-        self.on_fall(now)
+        self._on_fall(now)
         if self._is_stated:
             message = "datagrams were too long for the path; sending shorter ones"
             self._events.add("warning", message, mtu=mtu, would_fit=f"--mtu {mtu}", **evidence)

@@ -80,8 +80,14 @@ class MtuSearch:
         self._descends = descends
         self._sizes = [*(mtu for mtu in COMMON_MTUS if mtu < top), top]
         self._subjects = [_Subject.of(member) for member in members[:MAX_SUBJECTS]]
+        for subject in self._subjects:
+            subject.member.is_probed = True
         self._rounds = 0
         self._sent_at = self._round_ends = -math.inf
+
+    def close(self) -> None:
+        for subject in self._subjects:
+            subject.member.is_probed = False
 
     @property
     def all_confirm(self) -> bool:
