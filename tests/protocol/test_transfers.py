@@ -161,6 +161,18 @@ def test_a_stopped_sender_fails_the_transfer_at_both_ends():
     assert [end.failure for end in world.receivers] == ["the sender was stopped"] * 2
 
 
+@pytest.mark.parametrize("dies_after", [1, 25], ids=["meanwhile", "later"])
+def test_a_paused_receiver_blames_the_sender_only_for_what_it_saw(dies_after):
+    world = network(1)
+    transfer(world, 100_000, rate=1e6)
+    world.run(1)
+    world.stall_receiver(0, 20 if dies_after < 20 else 3)
+    world.run(dies_after)
+    world.kill_sender()
+    world.run(40)
+    assert ("was paused for 20 s" in world.receivers[0].failure) == (dies_after < 20)
+
+
 def test_a_sender_that_dies_is_not_continued_by_another():
     world = network(1)
     transfer(world, 5000)

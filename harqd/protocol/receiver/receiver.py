@@ -84,6 +84,7 @@ class Receiver:
         self._linger_until = math.inf
         self._stuck: tuple[int, float] | None = None
         self._ran_at = self._awake_since = now
+        self._paused_for = 0.0
         self.advance(now)
 
     @property
@@ -144,7 +145,7 @@ class Receiver:
     def advance(self, now: float) -> None:
         rx = self.rx
         if now - self._ran_at > _STALL:
-            self._awake_since = now
+            self._awake_since, self._paused_for = now, now - self._ran_at
         self._ran_at = now
         self._read_controls(now)
         successor = self._candidates.take_successor(self._vacant_at(), now)
@@ -295,10 +296,16 @@ class Receiver:
         elif self._is_beyond_repair(now):
             self.failure = "the sender no longer has data that was lost on the way"
         elif silence > TRANSFER_SILENCE and not self.outputs_pending:
-            self.failure = "the sender fell silent"
+            self.failure = self._cause_of_silence()
         else:
             return
         self.leave(now)
+
+    def _cause_of_silence(self) -> str:
+        """What is heard just after a pause had only been waiting in the socket."""
+        if self._paused_for and self.rx.state.heard_at * MICROSECOND < self._awake_since + TICK:
+            return f"this process was paused for {self._paused_for:.0f} s, and the sender has gone"
+        return "the sender fell silent"
 
     def _is_beyond_repair(self, now: float) -> bool:
         state = self.rx.state
