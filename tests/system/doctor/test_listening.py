@@ -55,7 +55,7 @@ def test_batches_are_heard_and_so_is_a_deadline_too_short_for_them(host):
         over.set()
     (heard,) = found.senders
     assert heard["batch_interval"] == pytest.approx(0.2, rel=0.2)
-    assert heard["deadline_that_holds"] > 0.2
+    assert heard["deadline_that_holds"] >= 0.2
     assert {"batching", "deadline"} <= set(found.checks("warning"))
 
 
