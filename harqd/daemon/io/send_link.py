@@ -79,7 +79,7 @@ class SendLink(Link):
             self._use(interface)
             self._announce(interface)
         elif guides:
-            self._announced = None
+            self._announced, self._serving = None, self._serving and not is_tied
             self._wait(guides[0])
         self.ready |= bool(self.interface) or self._serving
         self.destinations.publish(self.interface)
