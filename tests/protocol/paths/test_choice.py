@@ -66,10 +66,24 @@ def test_repairs_go_by_unicast_where_that_takes_less_air():
     assert all(host.unicast_bytes < 0.1 * 8 * RATE * 1316 for host in world.receiver_hosts)
 
 
+def test_a_receiver_without_unicast_gets_no_less_beside_ones_that_have_it():
+    def misses(unicast):
+        world = network(MULTICAST_ONLY, IN_GROUP, IN_GROUP, medium=SLEEPY, loss=0.05)
+        stream(world, unicast=unicast, warm_up=6)
+        return missed(world, 6)
+
+    before, after = misses("never"), misses("auto")
+    assert after[0] < before[0] + 0.03
+    assert after[1:] == [0, 0]
+
+
 def test_a_crowd_stays_on_multicast():
     world = network(*[IN_GROUP] * 16, medium=Medium(12e6, hold=0.1024), loss=0.05)
-    stream(world, deadline=0.4, warm_up=8)
-    assert switches(world) == []
+    stream(world, deadline=0.4, warm_up=6)
+    assert max(missed(world, 4)) < 0.005
+    assert "everything" not in uses(world)
+    plain_udp = RATE * (120e-6 + 8 * (1316 + 28) / 12e6)
+    assert world.lan.state.air_time / 4e6 < 1.25 * plain_udp
 
 
 def test_unicast_is_never_tried_on_a_quick_lossy_network():

@@ -20,13 +20,15 @@ _LEAST_FRAME = 100e-6
 _WORTH_SAVING, _REPAIRS_WORTH_SAVING = 0.05, 0.015
 """Of the air, for sources and for repairs. Less is not worth a path for each receiver."""
 ALONE_BELOW, _ALONE_UNTIL = 0.8, 1.0
-_REPAIRS_BELOW, _REPAIRS_UNTIL = 0.9, 1.2
-"""The cost of unicast over that of multicast at which it is taken up, and left again."""
+"""The cost of copies for all over that of multicast, at which they are taken up and left again."""
+_REPAIRS_BELOW, _REPAIRS_UNTIL = 12.0, 15.0
+"""The same for repairs. Parity in advance on the group meets what many need, so only the rare needs
+go by unicast. On the simulated access point that costs less up to a ratio of about 15."""
 _FASTER = 0.7
 """Unicast frames that are not this much shorter buy nothing for the sharing that is lost."""
 _COMFORTABLE, _ROOM = 0.7, 0.9
 """Shares of the air. Past the first, key frames queue and copies miss too; the second is all."""
-SEVERE_MISSES = 0.1
+_CROWDED_MISSES = 0.06
 """A share of sources. Copies that crowd the air still do better than that."""
 _TYPICAL_BLOCK = 25
 _LEAST_LOSS = 0.005
@@ -202,7 +204,8 @@ class PathChooser:
         ]
         copies = sum(map(air.unicast, receivers))
         if copies > air.group and situation.deadline < math.inf:
-            desperate = all(r.group.is_silent or r.misses.share > SEVERE_MISSES for r in receivers)
+            missed = sum(1.0 if r.group.is_silent else r.misses.share for r in receivers)
+            desperate = missed > _CROWDED_MISSES * len(receivers)
             if copies * situation.rate > (1.0 if alone else _ROOM if desperate else _COMFORTABLE):
                 return False
         if len(needy) == len(receivers):
@@ -228,8 +231,10 @@ class PathChooser:
         shared = air.group * _shared_repair([receiver.group.loss for receiver in on_group])
         if shared * situation.rate < _REPAIRS_WORTH_SAVING / (3 if in_use else 1):
             return False
-        apart = sum(r.group.loss * max(air.unicast(r), _LEAST_FRAME) for r in on_group)
-        return apart < shared * (_REPAIRS_UNTIL if in_use else _REPAIRS_BELOW)
+        apart = sum(
+            max(air.unicast(r), _LEAST_FRAME) for r in on_group if r.group.loss > _LEAST_LOSS
+        )
+        return apart < air.group * (_REPAIRS_UNTIL if in_use else _REPAIRS_BELOW)
 
     def _grant(
         self, receivers: Sequence[ReceiverPaths], air: AirTimes, situation: Situation
@@ -241,6 +246,11 @@ class PathChooser:
         # A transfer fills the air whatever is chosen, and slows down to suit.
         rate = situation.rate if situation.deadline < math.inf else 0.0
         used, granted = rate and air.group * max(rate, situation.group_rate), set[ReceiverPaths]()
+        # Where multicast fails most, copies for a few would only lengthen the others' queue.
+        unsound = [r for r in receivers if not _is_sound(r, situation.deadline)]
+        for_all = used + rate * sum(map(air.unicast, unsound))
+        if 2 * len(unsound) > len(receivers) and for_all > _ROOM:
+            needy = [r for r in needy if r.need is Use.REPAIRS or r.group.is_silent]
         needy.sort(key=lambda r: (not r.group.is_silent, r.use < r.need, air.unicast(r)))
         for receiver in needy:
             share = 1.0 if receiver.need is Use.EVERYTHING else receiver.group.loss

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from harqd.native.tx import GROUP_PATH, Tx
-from harqd.protocol.sender.paths.choice import ALONE_BELOW, SEVERE_MISSES, SLOW_FRAME, AirTimes
+from harqd.protocol.sender.paths.choice import ALONE_BELOW, SLOW_FRAME, AirTimes
 from harqd.protocol.sender.paths.estimate import HoldDown, ReceiverPaths
 from harqd.wire.paths import TRAIN_PROBES, Use
 
@@ -22,6 +22,8 @@ _SAMPLE = 3
 """Receivers whose unicast is timed to stand for all."""
 _PATH_LINGER = 3.0
 _ANSWER_TIME = 1.0
+_SWAMPED = 0.1
+"""The share of the stream that every receiver misses."""
 _HUSH = 1.5
 _LOST_TRAINS = 2
 _FULL = 0.9
@@ -70,9 +72,7 @@ class Prober:
 
         A group in which everyone misses much has little to lose by a pause.
         """
-        if any(r.misses.share < SEVERE_MISSES for r in receivers) or self._hush_hold_down.holds(
-            now
-        ):
+        if any(r.misses.share < _SWAMPED for r in receivers) or self._hush_hold_down.holds(now):
             return
         if air.group * rate >= _FULL:
             worth_trying = air.typical_unicast * len(receivers) < ALONE_BELOW * air.group
