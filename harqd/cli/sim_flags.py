@@ -1,5 +1,6 @@
 """The flags of `harqd sim`, and the scenario that they describe."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from harqd.settings import kinds
 from harqd.settings.profile import load_profile
 from harqd.settings.setting import Kind, Setting, read_values
 from harqd.settings.units import parse_duration, parse_path
+from harqd.settings.wording import quoted
 from harqd.sim.question import FAST_CPU
 from harqd.sim.recordings import read_recording, read_trace, video
 from harqd.sim.scenario import Scenario
@@ -27,10 +29,9 @@ def _parse_seconds(text: str) -> float:
 
 
 def _parse_factor(text: str) -> float:
-    try:
-        return float(kinds.RATE.parse(text))
-    except SettingsError:
-        raise SettingsError("must be a number, 1 or more") from None
+    if not re.fullmatch(r"[0-9]+(\.[0-9]*)?", text.strip()):
+        raise SettingsError(f"{quoted(text)} is not a number; write it like 10 or 2.5")
+    return float(text)
 
 
 def _parse_traffic(text: str) -> str | Path:
