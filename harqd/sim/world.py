@@ -46,8 +46,7 @@ class Cpu(NamedTuple):
     xor_time: float = 0.0
 
 
-PI_ZERO_W_CPU = Cpu(4e-3, PI_ZERO_W.multiply_time, PI_ZERO_W.xor_time)
-"""A model: a wake-up takes about 100 us on a current x86 core, and that board 40 times as long."""
+PI_ZERO_W_CPU = Cpu(PI_ZERO_W.decision_time, PI_ZERO_W.multiply_time, PI_ZERO_W.xor_time)
 
 
 class TimedEvent(NamedTuple):
