@@ -104,6 +104,10 @@ local function sequence(items)
     end
 end
 
+local function optional(item)
+    return function(tree, range) return range and item(tree, range) or 0 end
+end
+
 local row_head = sequence {
     uint(1, "row.span", "Span"), uint(1, "row.kind", "Row kind", base.DEC, ROW_KINDS),
 }
@@ -187,7 +191,7 @@ local FRAMES = {
     [0x05] = {
         name = "WELCOME",
         uint(8, "welcome.identity", "Identity", base.HEX), half("welcome.rtt", "Round trip"),
-        flags("welcome", { "farewell", "paths_heard" }), uint(1, "welcome.reserved", "Reserved"),
+        flags("welcome", { "farewell", "paths_heard" }), uint(1, "welcome.refused", "Refused need"),
     },
     [0x06] = { name = "PATH", uint(1, "path.use", "By unicast", base.DEC, USES) },
     [0x07] = {
@@ -233,6 +237,9 @@ local FRAMES = {
         uint(2, "status.recent_lost", "Recently lost"),
         half("status.least_delay", "Least delay"), half("status.most_delay", "Most delay"),
         half("status.reordering", "Reordering"), half("status.rtt", "Round trip"),
+        optional(sequence {
+            uint(4, "status.burst_time", "Burst time (us)"), uint(4, "status.burst_bytes", "Burst bytes"),
+        }),
     },
     [0x22] = { name = "NACK", nacks },
     [0x23] = { name = "ACK", uint(4, "ack.top", "Top"), rest("ack.missing", "Missing") },

@@ -66,7 +66,7 @@ tests:
         eval_time: 15m
         exp_alerts:
           - exp_labels: {severity: warning, stream: a}
-            exp_annotations: {summary: a has no plan that meets its target; the log says what would}
+            exp_annotations: {summary: a cannot meet its target; the log says what would}
       - alertname: HarqdReceiverUnserved
         eval_time: 15m
         exp_alerts:

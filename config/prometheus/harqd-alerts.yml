@@ -41,7 +41,7 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.stream }} has no plan that meets its target; the log says what would"
+          summary: "{{ $labels.stream }} cannot meet its target; the log says what would"
 
       - alert: HarqdTargetMissed
         expr: avg_over_time(harqd_reported_loss_ratio[5m]) > harqd_target_loss_ratio

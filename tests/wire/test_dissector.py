@@ -67,6 +67,10 @@ ODD = {
     "short body": PLAIN["source"][:6] + b"\x03\x00\x01\x00",
     "unknown frame": PLAIN["source"] + b"\x6f\x00\x01\xaa",
     "must understand": PLAIN["source"] + b"\xef\x00\x00",
+    "bursts": PLAIN["status"][:23]
+    + b"\x21\x00\x31"
+    + PLAIN["status"][26:]
+    + struct.pack("!II", 7, 9),
     "noise": b"\x10" + bytes(range(40)),
 }
 CAPTURE = [
@@ -139,6 +143,11 @@ def test_a_transfers_beacon_shows_its_label(decoded):
     fields = decoded[OTHER_PORT, CHECKED]
     assert fields["frame"] == "CHECK,HEARTBEAT,ANNOUNCE,CONTENT"
     assert (fields["content.label"], fields["announce.has_digest"]) == ("a.img", "1")
+
+
+def test_the_optional_end_of_a_status_is_read(decoded):
+    fields = decoded[DEFAULT_PORT, ODD["bursts"]]
+    assert (fields["status.burst_time"], fields["status.burst_bytes"]) == ("7", "9")
 
 
 def test_damage_is_marked(decoded):

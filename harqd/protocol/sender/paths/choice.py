@@ -68,6 +68,10 @@ class AirTimes:
         self.group = median_low(group) if group else 0.0
         self.typical_unicast = median_low(unicast) if unicast else 0.0
 
+    def copies_only_crowd(self, rate: float) -> bool:
+        """Whether the medium is busy, and unicast is no quicker on it."""
+        return self.group * rate > _QUEUEING_LOAD and self.typical_unicast > _FASTER * self.group
+
     def unicast(self, receiver: ReceiverPaths) -> float:
         """The link sends a frame again about as often as it loses a multicast one."""
         measured = receiver.unicast.frame_time
@@ -98,10 +102,9 @@ def _is_sound(receiver: ReceiverPaths, deadline: float) -> bool:
 def _unicast_advantage(receiver: ReceiverPaths, air: AirTimes, situation: Situation) -> str | None:
     """In what way unicast is clearly the better path, if it is."""
     group, unicast, delay = receiver.group, receiver.unicast, _group_delay(receiver)
-    quicker = min(unicast.delays, default=math.inf) < delay / 2
-    if air.group * situation.rate > _QUEUEING_LOAD:
-        quicker &= air.unicast(receiver) < _FASTER * air.group
-    if quicker and delay > situation.deadline / 2:
+    if air.copies_only_crowd(situation.rate):
+        return None
+    if delay > situation.deadline / 2 and min(unicast.delays, default=math.inf) < delay / 2:
         return f"multicast takes {format_duration(delay)} longer"
     expected = unicast.datagrams * group.loss
     deviation = math.sqrt(expected * (1 - group.loss))

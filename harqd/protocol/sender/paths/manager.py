@@ -174,7 +174,7 @@ class PathManager:
         if in_group and chooses:
             if situation.may_stop_group and not self.group_idle:
                 prober.hush_if_swamped(in_group, self.air, self._rate, now)
-            prober.probe(in_group, self.air, now, group_idle=self.group_idle)
+            prober.probe(in_group, self.air, self._rate, now, group_idle=self.group_idle)
         self._chooser.choose(in_group, self.air, situation, now)
         self._carry_out(present, in_group, now)
         pause = _QUIET_REVIEW

@@ -87,10 +87,18 @@ class Prober:
             receiver.probe_pause, receiver.challenged_at = 0.0, math.inf
 
     def probe(
-        self, receivers: Sequence[ReceiverPaths], air: AirTimes, now: float, *, group_idle: bool
+        self,
+        receivers: Sequence[ReceiverPaths],
+        air: AirTimes,
+        rate: float,
+        now: float,
+        *,
+        group_idle: bool,
     ) -> None:
         """Sends at most one train. Sets `probing_until` of a receiver whose path it needs."""
         failing = [receiver for receiver in receivers if receiver.misses.is_failing]
+        if air.copies_only_crowd(rate):
+            failing.clear()  # no timing could help them, and trains would take their air
         routine = self._tx.state.sources >= self._routine_at
         if routine:
             self._routine_at = self._tx.state.sources + _ROUTINE_SOURCES
