@@ -112,6 +112,7 @@ def _ffi(structs: list[CType]) -> Iterator[str]:
     for name in (_name(struct) for struct in structs if _fields(struct)):
         yield new(f'Literal["{name} *"]', f"{name}_fields", name)
         yield new(f'Literal["{name}[]"]', f"int | Sequence[{name}_fields]", f"Array[{name}]")
+    yield new('Literal["double[]"]', "int | Sequence[float]", "Array[float]")
     yield new("str", "int | bytes | list[int] | list[float]", "Any")
     yield "    def __getattr__(self, name: str) -> Any: ...\n"
 

@@ -110,10 +110,10 @@ hq_time hq_send_pump_run(hq_send_pump *pump) {
         if (hq_table_note_stall(pump->table, pump->due, now)) read_reports(pump);
         hq_dispatch(&pump->dispatcher, now);
         hq_time attention = hq_tx_attention(pump->tx);
-        bool has_news = woken || ports->too_big || ports->input.finished != finished;
-        if (has_news || (waited && attention <= now)) {
+        bool has_event = woken || ports->too_big || ports->input.finished != finished;
+        if (has_event || (waited && attention <= now)) {
             ports->behind = hq_table_is_behind(pump->table);
-            ports->routine = !has_news && !ports->behind;
+            ports->routine = !has_event && !ports->behind;
             return pump->due = now;
         }
         woken = wait_for_work(pump, now, hq_min(attention, hq_tx_next_transmit(pump->tx)));
