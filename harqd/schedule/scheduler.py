@@ -21,13 +21,14 @@ from harqd.schedule.verdict import Verdict
 ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""
 _FASTEST_TRANSFER = 100_000
-_SEARCH_SHARE, _SAVED_UP = 0.01, 10.0
+_SEARCH_SHARE, _SAVED_UP = 0.02, 30.0
 """Of the CPU, and the seconds of that share which may be spent at once."""
-_STEP_DECISIONS = 3
-"""A step of a search takes about as long as this many decisions."""
+_STEP_DECISIONS, _STEP_DUTY = 8, 0.3
+"""A step of a search takes about as long as this many decisions, and this share of the time."""
+_REFIT_INTERVAL = 1.0
 _AGED = 4.0
 """A plan made at a bad moment must not last, so smaller changes count once it is this old."""
-_AMPLE_ROUNDS = 3
+_AMPLE_ROUNDS, _LAX = 3, 4
 """With this many, answers follow a change by themselves, and the plan may lag."""
 _NEAR_CAPACITY = 0.7
 """The share of the allowed parity that can go on making up for losses one for one."""
@@ -77,7 +78,7 @@ class Scheduler:
         self._left_out: dict[Path, tuple[float, float]] = {}
         self._jobs: list[Steps[None]] = []
         self._planned_at, self._search_from = now, -math.inf
-        self._disregarding_until = -math.inf
+        self._disregarding_until = self._next_step = -math.inf
         self._step_time = _STEP_DECISIONS * goal.profile.decision_time
         self._planned_for = self.problem()
         self._adopt(finish(self._plan(self._planned_for)))
@@ -159,17 +160,20 @@ class Scheduler:
                 self.group.serve(path, True, now)
 
     def review(self, now: float) -> None:
-        """Starts a search if one is called for, and the CPU's share allows it."""
+        """Starts a search if one is called for. If the CPU's share is spent, only parity changes."""
         self._search_from = max(self._search_from, now - _SAVED_UP)
-        if self._jobs or now < self._search_from:
+        plan = self.plan
+        ample = plan.scheme.rounds >= _AMPLE_ROUNDS and not plan.least_parity
+        may_refit = not ample and self.goal.uses_blocks and now > self._planned_at + _REFIT_INTERVAL
+        if self._jobs or (now < self._search_from and not may_refit):
             return
-        plan, problem = self.plan, self.problem()
         leeway = 1.0 if now < self._planned_at + _AGED else 0.5
-        if plan.scheme.rounds >= _AMPLE_ROUNDS and not plan.least_parity:
-            leeway *= _AMPLE_ROUNDS
+        if ample or (self.input.is_guessing and self.goal.deadline):
+            leeway *= _LAX
+        problem = self.problem()
         if differs(self._planned_for, problem, plan.scheme.k, leeway):
             self._planned_at = now
-            self._jobs.append(self._replan(problem))
+            self._jobs.append((self._replan if now >= self._search_from else self._refit)(problem))
 
     def ask_advice(self, path: Path | None, tell: Callable[[Advice], None]) -> None:
         """For one receiver, or for all that are served. `tell` is called once it is worked out."""
@@ -182,11 +186,13 @@ class Scheduler:
         self._jobs.append(job(self.problem(paths if path else None)))
 
     @property
-    def busy(self) -> bool:
-        return bool(self._jobs)
+    def alarm(self) -> float:
+        """When `work` is next to be called."""
+        return self._next_step if self._jobs else math.inf
 
-    def work(self) -> None:
+    def work(self, now: float) -> None:
         """One short step of whatever is being worked out."""
+        self._next_step = now + self._step_time / _STEP_DUTY
         self._search_from += self._step_time / _SEARCH_SHARE
         if next(self._jobs[0], True):
             del self._jobs[0]
@@ -201,11 +207,15 @@ class Scheduler:
     def _replan(self, problem: Problem) -> Steps[None]:
         plan = yield from self._plan(problem)
         self._planned_for, self.forecast_holds = problem, plan.feasible
-        # The model knows nothing of the load that answering the others will add.
-        for_some = problem.network.receivers < len(self.group.paths)
-        if (for_some or not plan.feasible) and problem.goal.uses_blocks:
-            plan = plain_plan(plan) or plan
+        if problem.network.receivers < len(self.group.paths) and problem.goal.uses_blocks:
+            # The model knows nothing of the load that answering the others will add.
+            plan = plain_plan(problem, plan.code) or plan
         self._adopt(plan)
+        self.on_plan()
+
+    def _refit(self, problem: Problem) -> Steps[None]:
+        yield
+        self._adopt(Predictor(problem, self.plan.code).cheapest(self.plan.scheme))
         self.on_plan()
 
     def _adopt(self, plan: Plan) -> None:

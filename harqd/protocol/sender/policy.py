@@ -20,6 +20,7 @@ _WAIT_SHARE = 0.9
 """Of the time that a source can spare, after which one that the rate limit holds is dropped."""
 _STRETCH, _LONGEST_STRETCHED = 4, 200
 """A block of uneven input ends by time, and may hold this many times the planned sources."""
+_PAUSE_BEATS = 3
 _TRANSFER_SLACK = 0.02
 
 
@@ -83,5 +84,8 @@ class TransmitPolicy:
         if traffic.input_burst > 1 and plan.code is MDS and k > traffic.input_burst / 2:
             longest = round(_LONGEST_STRETCHED / (1 + plan.parity_share))
             policy.block_limit = min(_STRETCH * k, max(k, longest))
-        policy.tail_beats = plan.beats
-        policy.tail_gap = to_micros(max(timing.tail_gap(plan.problem), plan.scheme.spread))
+        # Where the next source will do, heartbeats are only for an input that pauses.
+        gap = max(timing.tail_gap(plan.problem), plan.scheme.spread)
+        steady = traffic.input_burst == 1 and (not plan.beats or gap >= traffic.spacing)
+        policy.tail_beats = max(plan.beats, _PAUSE_BEATS * steady) if plan.scheme.rounds else 0
+        policy.tail_gap = to_micros(1.5 * traffic.spacing if steady else gap)

@@ -214,8 +214,8 @@ class Sender:
             self.path_mtu.review(now)
         if ticks or len(self.membership) > 1.5 * self._announced_group:
             self._tick(now)
-        elif scheduler.busy:
-            scheduler.work()
+        elif now >= scheduler.alarm:
+            scheduler.work(now)
         self._release(now)
         while self.state is not SenderState.SENDING and (trigger := self._due_trigger(now)):
             self._fire(trigger, now)
@@ -232,7 +232,7 @@ class Sender:
             alarm = min(alarm, self._beacons[-1])
         if self._inline_repair:
             alarm = min(alarm, self._inline_repair.flush_at)
-        self._alarm = now if scheduler.busy else alarm
+        self._alarm = max(now, min(scheduler.alarm, alarm))
         self._policy.wake_at(self._alarm)
 
     def _review_paths(self, now: float) -> None:

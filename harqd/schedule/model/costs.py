@@ -27,8 +27,8 @@ _ROWS_A_DECISION = 50
 """Making this many rows takes Python about as long as answering a NACK."""
 _REPORT_AIR, _LONGEST_REPORT = 500, 0.001
 """The bytes that a radio could send in the time of a report, with its preamble and its retries."""
-_WAKE_UP_IN_PACKETS = 0.15
-"""Enough to spare a group most of its NACKs, for a few tenths of a percent of the bytes."""
+_WAKE_UP_BYTES = 200
+"""Enough to spare a group most of its NACKs, for a few tenths of a percent of full packets."""
 
 
 def _time_a_decision() -> float:
@@ -84,7 +84,7 @@ class Prices:
         load = min(network.byte_time * problem.traffic.rate * problem.source_bytes, 1.0)
         # Air that reports take counts as the medium fills.
         self._nack_air = 2 * load * min(_REPORT_AIR, problem.parity_bytes)
-        self._packet = self.byte * problem.parity_bytes
+        self._wake_up = self.byte * min(_WAKE_UP_BYTES, problem.parity_bytes / 3)
 
     def energy(self, octets: float, coding: float, blocks: float, nacks: float) -> float:
         return self.byte * octets + self.second * coding + self.block * blocks + self.nack * nacks
@@ -92,7 +92,7 @@ class Prices:
     def cost(self, octets: float, coding: float, blocks: float, nacks: float) -> float:
         if self.cpu_matters:
             return self.energy(octets, coding, blocks, nacks)
-        wake_ups = _WAKE_UP_IN_PACKETS * self._packet * (blocks + nacks)
+        wake_ups = self._wake_up * (blocks + nacks)
         return self.byte * (octets + self._nack_air * nacks) + wake_ups
 
 

@@ -13,14 +13,14 @@ from harqd.schedule.model.problem import Problem
 from harqd.schedule.plan.plan import Plan, Scheme, answer_size
 from harqd.wire.sizes import BEACON_DATAGRAM, BEACON_FRAMES, HEARTBEAT_DATAGRAM
 
-MAX_BEATS = 6
+MAX_BEATS = 4
 _MAX_NACKS_A_ROUND = 50
 """About what back-off lets through when a whole large group is in need."""
 _MODELLED_ROUNDS = 12
 """More are modelled as this many, further apart."""
 _COPY_WORTH = 0.5
 """Of a NACK: a copy shares its wake-ups."""
-_TAIL_SHARE = 0.4
+_TAIL_SHARE = 0.25
 """Of the aim, for lost tails that go unnoticed."""
 _FEW_NEEDY = 0.01
 _EXACT = 1e-20
@@ -64,11 +64,12 @@ class Predictor:
         scheme, k = block.scheme._replace(parity=parity), block.scheme.k
         repairs, coding, nacks = block.spending(parity)
         wire = k * problem.source_bytes + (parity + repairs) * problem.parity_bytes
+        beats, unnoticed = block.tail(parity)
         if timing.tail_gap(problem) < traffic.spacing:
-            wire += max(0, block.beats - parity) * (HEARTBEAT_DATAGRAM + goal.envelope)
+            wire += max(0, beats - parity) * (HEARTBEAT_DATAGRAM + goal.envelope)
         wire += self._beacon_bytes() * k / traffic.rate
         packet = self.prices.cost(problem.parity_bytes, block.times.row, 0, 0)
-        cycle, budget = self._timing(block, scheme)
+        cycle, budget = self._timing(block, scheme, beats)
         return Plan(
             problem=problem,
             code=self.code,
@@ -77,10 +78,10 @@ class Predictor:
             expected_parity=block.expected,
             useless=block.rows.later_sparsity / 2,
             nack_worth=self.prices.cost(0, 0, 0, 1) / packet if packet else 0.0,
-            beats=block.beats,
+            beats=beats,
             cycle=cycle,
             budget=budget,
-            residual=block.residual(parity),
+            residual=min(block.residual(parity) + unnoticed, network.loss),
             repairs=repairs,
             wire_ratio=wire / (k * max(traffic.size, 1.0)),
             load=traffic.rate
@@ -97,7 +98,7 @@ class Predictor:
         riding = 1 / timing.beacon_interval(8 * traffic.rate * traffic.size)
         return idle * (BEACON_DATAGRAM + envelope) if idle else riding * BEACON_FRAMES
 
-    def _timing(self, block: "_Block", scheme: Scheme) -> tuple[float, timing.Budget]:
+    def _timing(self, block: "_Block", scheme: Scheme, beats: int) -> tuple[float, timing.Budget]:
         problem, (traffic, network, goal) = self.problem, self.problem
         parity, times = scheme.parity, block.times
         repair = 0.0
@@ -109,7 +110,9 @@ class Predictor:
             repair += (need - 1) * timing.parity_gap(problem, need, 0.0)
             repair += (spare + scheme.copies - 2) * scheme.spread
             # Most lost tails show at the next packet; the rest eat into the margin.
-            repair += min(2, max(0, block.beats - parity)) * block.beat_gap
+            repair += min(2, max(0, beats - parity)) * min(
+                timing.tail_gap(problem), traffic.spacing
+            )
         coding = times.encode(parity) + times.decode(block.heavy if parity or repair else 0.0)
         coding += parity * timing.parity_gap(problem, parity, scheme.spread)
         collect, trip = traffic.time_to_collect(scheme.k), timing.trip(problem)
@@ -144,8 +147,6 @@ class _Block:
         gap = timing.parity_gap(problem, 2 * self.heavy if fixed is None else fixed, scheme.spread)
         self.channel = loss.block_channel(traffic, network, k, most, gap)
         self.outlooks = block_outlooks(self.channel, self.rows.sparsity, self._repair(), negligible)
-        self.beat_gap = min(timing.tail_gap(problem), traffic.spacing)
-        self.beats, self._blind, self._beat_lost = self._tail()
         self.most = len(self.outlooks) - 1
         while (
             self.most
@@ -173,38 +174,38 @@ class _Block:
             rounds, early, last, network.memory(step), self.rows.later_sparsity, receivers
         )
 
-    def _tail(self) -> tuple[int, float, float]:
-        """The packets that should follow a block, lest the loss of its end go unnoticed.
-
-        With them come that loss if none followed, and the chance that each of them is lost too.
-        """
-        problem, scheme = self._predictor.problem, self.scheme
-        if not scheme.rounds:
-            return 0, 0.0, 0.0
-        traffic, network, _ = problem
-        # Later sources tell of the block too, if they leave time for the last two rounds.
-        slack = max(0, scheme.rounds - 2) * self._predictor.cycle
-        for_last = slack + traffic.time_to_collect(scheme.k)
-        blind = network.loss ** (1 + int(for_last / traffic.spacing)) / scheme.k
-        blind += network.loss ** (2 + int(slack / traffic.spacing)) * (scheme.k > 1)
-        memory = network.memory(max(scheme.spread, self.beat_gap)) * (slack < 4 * network.burst)
-        again = network.loss + (self.channel.depth - network.loss) * memory
-        beats = 1
-        while beats < MAX_BEATS and blind * again**beats > _TAIL_SHARE * problem.aim:
-            beats += 1
-        return beats, blind, again
-
     def _outlook(self, parity: int) -> Outlook:
         return self.outlooks[min(parity, len(self.outlooks) - 1)]
 
     def residual(self, parity: int) -> float:
-        unnoticed = self._blind * self._beat_lost ** max(self.beats, parity)
-        lost = self._outlook(parity).lost_sources / self.scheme.k
-        return min(lost + unnoticed, self.channel.loss)
+        return self._outlook(parity).lost_sources / self.scheme.k
+
+    def tail(self, parity: int) -> tuple[int, float]:
+        """The packets that should follow a block at once, and the loss if they are all lost too.
+
+        Without them a receiver may learn that the block has ended only from the next source, which
+        costs it rounds.
+        """
+        problem, scheme = self._predictor.problem, self.scheme
+        traffic, network, _ = problem
+        if not scheme.rounds or not network.loss:
+            return int(scheme.rounds > 0), 0.0
+        residual, bursty = self.residual(parity), traffic.input_burst > 1
+        kept = max(0.0, 1 - math.ceil(traffic.spacing / self._predictor.cycle) / scheme.rounds)
+        late = network.loss * (residual / network.loss) ** kept
+        memory = network.memory(max(scheme.spread, timing.tail_gap(problem)))
+        again = network.loss + (self.channel.depth - network.loss) * memory
+        # The last source of a steady block says that it is the last.
+        unnoticed, beats = late * (1.0 if bursty or scheme.k == 1 else again), 0
+        enough = max(_TAIL_SHARE * problem.aim, residual)
+        while beats < max(parity, bursty) or (beats < MAX_BEATS and unnoticed > enough):
+            unnoticed, beats = unnoticed * again, beats + 1
+        return min(beats, MAX_BEATS), unnoticed
 
     def least_parity(self) -> int:
         problem, code = self._predictor.problem, self._predictor.code
-        enough = (count for count in range(self.most) if self.residual(count) <= problem.aim)
+        aim = problem.aim * (1 - _TAIL_SHARE if self.scheme.rounds else 1)
+        enough = (count for count in range(self.most) if self.residual(count) <= aim)
         parity = next(enough, self.most)
         if unheard := problem.goal.unheard:
             theirs = Problem(problem.traffic, unheard, problem.goal._replace(unheard=None))

@@ -106,9 +106,7 @@ def parity_gap(problem: Problem, packets: float, spread: float) -> float:
 
 def tail_gap(problem: Problem) -> float:
     """How long after a block a heartbeat stands in for the next source."""
-    traffic, soon = problem.traffic, _TAIL_SHARE * (problem.goal.deadline or 1.0)
-    next_source_will_do = traffic.input_burst == 1 and traffic.spacing < 2 * soon
-    return 1.5 * traffic.spacing if next_source_will_do else max(_SHORTEST_TAIL_GAP, soon)
+    return max(_SHORTEST_TAIL_GAP, _TAIL_SHARE * (problem.goal.deadline or 1.0))
 
 
 def input_batch(problem: Problem) -> int:

@@ -31,9 +31,15 @@ _SETBACKS = 2
 _SAFE_SHARE, _RISK_WORTH = 0.3, 0.05
 """Real links stall in ways that no fit foresees, and only time for repair covers that. So each
 share of the deadline that collecting takes beyond the safe one counts as this much of the cost."""
-_PLAIN_SHARE, _PLAIN_SPARE = 0.4, 2.0
+_PLAIN_SHARES, _PLAIN_SPARE = (0.4, 0.25, 0.55), 2.0
+"""Of the deadline, for collecting a block that relies on rounds alone."""
+_AGAINST_FADES = 0.06
+"""What more than plain rounds buys against fades rests on the fit of their tail, which real links
+do not keep to. So there the cost is weighed by only this power of the residual loss."""
 _SAFETY_WORTH = 0.008
 """Of the cost, for a residual loss well under the aim."""
+_WORTH_A_SEARCH = 1.1
+"""Times the energy of MDS. If polar takes more with the same blocks, it wins with none."""
 _FALLING_SHORT = 0.5
 """Where the aim is out of reach, the cost is weighed by this power of the residual loss."""
 
@@ -53,24 +59,38 @@ def _rank(plan: Plan) -> tuple[bool, bool, float]:
     return not plan.in_time, False, score * (1 + _SAFETY_WORTH * math.sqrt(shortfall))
 
 
+def _rank_against_fades(plan: Plan) -> float:
+    return plan.cost * math.pow(max(plan.residual / plan.problem.aim, 1.0), _AGAINST_FADES)
+
+
 class _Search:
-    def __init__(self, problem: Problem, code: BlockCode, parity: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, code: BlockCode, parity: int | None = None, *, spreads: bool = True
+    ) -> None:
+        self._spreads = spreads
+        self._tried: dict[Scheme, Plan] = {}
         self.problem = problem
         self.predictor = Predictor(problem, code)
         self._fixed_parity = parity
         self._insured = 0
 
     def _try(self, scheme: Scheme) -> Steps[Plan]:
-        yield
-        if self._fixed_parity is None:
-            return self.predictor.cheapest(scheme)
-        return self.predictor.predict(scheme._replace(parity=self._fixed_parity))
+        scheme = scheme._replace(parity=self._fixed_parity or 0)
+        if scheme not in self._tried:
+            yield
+            fixed = self._fixed_parity is not None
+            self._tried[scheme] = (self.predictor.predict if fixed else self.predictor.cheapest)(
+                scheme
+            )
+        return self._tried[scheme]
 
     def _try_insured(self, scheme: Scheme, step: int) -> Steps[Plan]:
         spare, copies = _INSURANCE[step]
         network = self.problem.network
         copies_help = network.feedback_loss and (scheme.spread or not network.burst)
-        copies_help = copies_help and scheme.rounds <= _FEW_ROUNDS
+        if scheme.rounds > _FEW_ROUNDS:
+            # By the model so late a round is rare and any spare free. A queue makes it common.
+            spare, copies_help = min(spare, _PLAIN_SPARE), False
         return self._try(scheme._replace(spare=spare, copies=copies if copies_help else 1))
 
     def insure(self, scheme: Scheme) -> Steps[Plan]:
@@ -145,7 +165,7 @@ class _Search:
         best = yield from self.fit(Scheme(k, 0, rounds))
         burst, spacing = self.problem.network.burst, self.problem.traffic.spacing
         helpless = best.least_parity or best.residual > self.problem.aim
-        if burst and helpless and rounds <= _FEW_ROUNDS:
+        if self._spreads and burst and helpless and rounds <= _FEW_ROUNDS:
             for spread in sorted(
                 {min(spacing, burst / 4), min(3 * spacing, burst), burst, 3 * burst}
             ):
@@ -168,7 +188,9 @@ class _Search:
         return best
 
     def _shorter_blocks(self, k: int) -> Iterator[int]:
-        while k > 1:
+        # Cutting a burst of input into blocks gains no time, and pays only where coding is dear.
+        shortest = 1 if self.predictor.prices.cpu_matters else self.problem.traffic.input_burst
+        while k > 1 and k * _SHORTER >= shortest - 1:
             k = int(_SHORTER * k)
             yield k
 
@@ -198,9 +220,32 @@ class _Search:
         return best
 
 
+def _best_plain(problem: Problem, code: BlockCode) -> Steps[Plan | None]:
+    plans = []
+    for share in _PLAIN_SHARES:
+        yield
+        if plan := plain_plan(problem, code, share):
+            plans.append(plan)
+    meeting = [plan for plan in plans if plan.residual <= problem.aim]
+    return min(meeting, key=_rank) if meeting else min(plans, key=_rank_against_fades, default=None)
+
+
 def _best(problem: Problem, code: BlockCode) -> Steps[Plan]:
-    search = _Search(problem, code)
+    traffic, network, goal = problem
+    plain = (yield from _best_plain(problem, code)) if network.burst else None
+    if plain and plain.residual <= problem.aim and network.receivers <= timing.SMALL_GROUP:
+        return plain
+    search = _Search(problem, code, spreads=not plain)
     plan = yield from search.best()
+    if not network.burst and not plan.feasible:
+        plain = yield from _best_plain(problem, code)
+    if plain:
+        fade_free = Predictor(Problem(traffic, network._replace(burst=0.0), goal), code)
+        only_fades = fade_free.predict(plain.scheme).residual <= goal.target
+        if only_fades and _rank_against_fades(plain) < _rank_against_fades(plan):
+            return plain
+        if not (plan.in_time and plan.affordable) or _rank(plain) < _rank(plan):
+            return plain
     if not plan.in_time and problem.network.jitter:
         # What jitter makes late is lost in any case; the rest is still worth protecting.
         calm = problem._replace(network=problem.network._replace(jitter=0.0, return_jitter=0.0))
@@ -212,7 +257,11 @@ def rank_codes(problem: Problem, *, all_codes: bool = False) -> Steps[list[Plan]
     """The best plan of each code that is in question, the one to use first."""
     auto = problem.goal.code not in BLOCK_CODES
     plans = [(yield from _best(problem, _chosen_code(problem)))]
-    competes = auto and Predictor(problem, MDS).prices.cpu_matters
+    polar = Predictor(problem, POLAR)
+    competes = auto and polar.prices.cpu_matters
+    competes = (
+        competes and polar.cheapest(plans[0].scheme).energy < _WORTH_A_SEARCH * plans[0].energy
+    )
     if competes or all_codes:
         plans.append((yield from _best(problem, POLAR if plans[0].code is MDS else MDS)))
     if competes:
@@ -224,19 +273,20 @@ def best_plan(problem: Problem) -> Steps[Plan]:
     return (yield from rank_codes(problem))[0]
 
 
-def plain_plan(closest: Plan) -> Plan | None:
-    """For a path whose worst fades and delays no plan outlasts, if there is time between them.
+def plain_plan(problem: Problem, code: BlockCode, share: float = _PLAIN_SHARES[0]) -> Plan | None:
+    """Rounds alone, timed for a calm path; None if there is time for few of them.
 
-    There the model's closest plan buys little at a high price, and rounds alone do better.
+    Its residual loss is that of the path as it is.
     """
-    traffic, network, goal = closest.problem
-    calm = Problem(traffic, network._replace(jitter=0.0, queue=0.0), goal)
-    search = _Search(calm, _chosen_code(calm))
-    k = search.longest_within(_PLAIN_SHARE * (goal.deadline or 0.0))
-    if (rounds := search.rounds_after(k)) <= _FEW_ROUNDS:
+    traffic, network, goal = problem
+    calm = _Search(Problem(traffic, network._replace(jitter=0.0, queue=0.0), goal), code)
+    k = calm.longest_within(share * (goal.deadline or 0.0))
+    scheme = Scheme(k, 0, calm.rounds_after(k), _PLAIN_SPARE)
+    if scheme.rounds < _FEW_ROUNDS:
         return None
-    plan = search.predictor.predict(Scheme(k, 0, rounds, _PLAIN_SPARE))
-    return replace(plan, residual=max(plan.residual, closest.residual))
+    real = _Search(problem, code)
+    residual = real.predictor.predict(scheme._replace(rounds=real.rounds_after(k))).residual
+    return replace(calm.predictor.predict(scheme), residual=residual)
 
 
 def _chosen_code(problem: Problem) -> BlockCode:
