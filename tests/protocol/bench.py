@@ -179,8 +179,8 @@ class Bench:
             if not self._is_due(tx.attention):
                 return min(tx.attention, tx.next_transmit)
             self.sender.advance(self.now)
-            while self.sender.scheduler.busy:
-                self.sender.scheduler.work()
+            while self.sender.scheduler.alarm < math.inf:
+                self.sender.scheduler.work(self.now)
         raise AssertionError("the sender spins")
 
     def _multicast(self, packet):

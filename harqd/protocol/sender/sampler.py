@@ -37,7 +37,7 @@ class CounterSampler:
         if now < self._read_at + _SLOW_INTERVAL:
             return
         if scheduler.group.fades.is_due(now):
-            scheduler.group.fades.update(self._recent_gaps(), scheduler.input.traffic, now)
+            scheduler.group.fades.update(self._recent_gaps(), now)
         if self._config.live:
             self._read_queue(now)
             self._count_shed_input()

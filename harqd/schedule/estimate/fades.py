@@ -9,7 +9,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
-from harqd.schedule.model.problem import Traffic
 
 _MEMORY_TIMES = [0.00025 * 2 ** (step / 3) for step in range(36)]
 _FORGETTING = 0.97
@@ -42,14 +41,14 @@ class FadeEstimator:
     def is_due(self, now: float) -> bool:
         return self._fresh >= _ENOUGH_LOSSES and now >= self._next_update
 
-    def update(self, gaps: Sequence[tuple[int, float]], traffic: Traffic, now: float) -> None:
+    def update(self, gaps: Sequence[tuple[int, float]], now: float) -> None:
         """`gaps` is a histogram of (count, seconds) between datagrams, since the last update."""
         self._fresh, self._next_update = 0, now + _UPDATE_INTERVAL
         lost, by_chance = max(self._lost, 1.0), max(self._by_chance, 0.0)
         loss, excess = min(by_chance / lost, 0.99), min(self._pairs, lost) - by_chance
         self.memory_time, self.depth, self.dispersion = 0.0, 1.0, 1.0
         if gaps and excess > _SIGNIFICANT * math.sqrt(by_chance + 1):
-            self._fit(gaps, traffic, loss, excess / lost, self._variance / lost)
+            self._fit(gaps, loss, excess / lost, self._variance / lost)
         self._lost, self._pairs, self._by_chance, self._variance = (
             _FORGETTING * each for each in (lost, self._pairs, by_chance, self._variance)
         )
@@ -57,7 +56,6 @@ class FadeEstimator:
     def _fit(
         self,
         gaps: Sequence[tuple[int, float]],
-        traffic: Traffic,
         loss: float,
         pairing: float,
         dispersion: float,
@@ -67,10 +65,8 @@ class FadeEstimator:
         def explains(time: float) -> bool:
             shared = sum(count * math.exp(-gap / time) for count, gap in gaps) / sent
             depth = loss + pairing / max(shared, 1e-9)
-            memory = math.exp(-traffic.spacing / time)
-            followers = traffic.input_burst * (0.5 + memory / (1.0001 - memory)) - 0.5
             self.memory_time, self.depth = time, min(depth, 1.0)
-            self.dispersion = 1 + 2 * (self.depth - loss) * max(followers, shared)
+            self.dispersion = 1 + 2 * (self.depth - loss) * shared / (1.0001 - shared)
             return depth <= 1 and _TOLERATED_SPREAD * self.dispersion >= dispersion
 
         first = bisect_left(_MEMORY_TIMES, True, hi=len(_MEMORY_TIMES) - 1, key=explains)

@@ -10,7 +10,7 @@ from harqd.schedule.model import loss, timing
 from harqd.schedule.model.costs import CodingTimes, Prices, report_time
 from harqd.schedule.model.loss import MAX_PARITY, RowProfile
 from harqd.schedule.model.problem import Problem
-from harqd.schedule.plan.plan import Plan, Scheme, answer_size
+from harqd.schedule.plan.plan import REPAIR_HEADROOM, Plan, Scheme, answer_size
 from harqd.wire.sizes import BEACON_DATAGRAM, BEACON_FRAMES, HEARTBEAT_DATAGRAM
 
 MAX_BEATS = 4
@@ -23,6 +23,9 @@ _COPY_WORTH = 0.5
 _TAIL_SHARE = 0.25
 """Of the aim, for lost tails that go unnoticed."""
 _FEW_NEEDY = 0.01
+_STILL_FADED = 0.5
+_QUEUE_TAIL, _MOST_LOAD = 2.0, 0.95
+"""Times the mean wait behind other parity, which a round has to reckon with."""
 _EXACT = 1e-20
 
 
@@ -69,7 +72,9 @@ class Predictor:
             wire += max(0, beats - parity) * (HEARTBEAT_DATAGRAM + goal.envelope)
         wire += self._beacon_bytes() * k / traffic.rate
         packet = self.prices.cost(problem.parity_bytes, block.times.row, 0, 0)
-        cycle, budget = self._timing(block, scheme, beats)
+        air = wire * network.byte_time + nacks * report_time(network.byte_time)
+        load = air * traffic.rate / k
+        cycle, budget = self._timing(block, scheme, beats, min(load, _MOST_LOAD))
         return Plan(
             problem=problem,
             code=self.code,
@@ -84,9 +89,7 @@ class Predictor:
             residual=min(block.residual(parity) + unnoticed, network.loss),
             repairs=repairs,
             wire_ratio=wire / (k * max(traffic.size, 1.0)),
-            load=traffic.rate
-            / k
-            * (wire * network.byte_time + nacks * report_time(network.byte_time)),
+            load=load,
             energy=self.prices.energy(wire, coding, 1, nacks) / k,
             cost=self.prices.cost(wire, coding, 1, nacks) / k,
         )
@@ -98,7 +101,9 @@ class Predictor:
         riding = 1 / timing.beacon_interval(8 * traffic.rate * traffic.size)
         return idle * (BEACON_DATAGRAM + envelope) if idle else riding * BEACON_FRAMES
 
-    def _timing(self, block: "_Block", scheme: Scheme, beats: int) -> tuple[float, timing.Budget]:
+    def _timing(
+        self, block: "_Block", scheme: Scheme, beats: int, load: float
+    ) -> tuple[float, timing.Budget]:
         problem, (traffic, network, goal) = self.problem, self.problem
         parity, times = scheme.parity, block.times
         repair = 0.0
@@ -108,7 +113,9 @@ class Predictor:
             spare = answer_size(need if scheme.rounds == 1 else 1, block.wasted, scheme.spare)
             repair = scheme.rounds * self.cycle + times.encode(need + scheme.rounds - 1)
             repair += (need - 1) * timing.parity_gap(problem, need, 0.0)
-            repair += (spare + scheme.copies - 2) * scheme.spread
+            repair += (spare - 1 + scheme.rounds * (scheme.copies - 1)) * scheme.spread
+            waiting = load / (1 - load) * spare * timing.packet_time(problem)
+            repair += _QUEUE_TAIL * waiting
             # Most lost tails show at the next packet; the rest eat into the margin.
             repair += min(2, max(0, beats - parity)) * min(
                 timing.tail_gap(problem), traffic.spacing
@@ -150,7 +157,8 @@ class _Block:
         self.most = len(self.outlooks) - 1
         while (
             self.most
-            and self.most + self.spending(self.most)[0] > predictor.parity_allowed * k + 1e-9
+            and self.most + REPAIR_HEADROOM * self.spending(self.most)[0]
+            > predictor.parity_allowed * k + 1e-9
         ):
             self.most -= 1
 
@@ -222,7 +230,9 @@ class _Block:
             outlook = self._outlook(parity)
             anyone_last = 1 - max(0.0, 1 - outlook.last_round) ** receivers
             need = max(1, round(outlook.group_need)) if scheme.rounds == 1 else 1
-            repairs = outlook.group_need / (1 - self.wasted)
+            # The fade that caused a need may not be over when the answer comes.
+            still = (self.channel.depth - network.loss) * network.memory(self._predictor.cycle)
+            repairs = outlook.group_need / (1 - self.wasted) / (1 - _STILL_FADED * still)
             repairs += anyone_last * scheme.spare * math.sqrt(need)
             nacks = min(receivers * outlook.needy, _MAX_NACKS_A_ROUND) / (1 - self.wasted)
             nacks *= 1 + _COPY_WORTH * (scheme.copies - 1)

@@ -8,6 +8,9 @@ from harqd.codes.base import BlockCode
 from harqd.schedule.model.problem import Problem
 from harqd.schedule.model.timing import Budget
 
+REPAIR_HEADROOM = 1.25
+"""Needs are uneven, and a limit that only meets their mean binds half the time."""
+
 
 class Scheme(NamedTuple):
     """The planner's free choices."""
@@ -79,7 +82,8 @@ class Plan:
         problem = self.problem
         sources = problem.traffic.rate * problem.source_bytes * problem.network.byte_time
         has_air = self.load <= (1 + sources) / 2 or problem.goal.deadline is None
-        return has_air and self.parity_share <= problem.parity_allowed + 1e-4
+        wanted = (self.scheme.parity + REPAIR_HEADROOM * self.repairs) / self.scheme.k
+        return has_air and wanted <= problem.parity_allowed + 1e-4
 
     @property
     def feasible(self) -> bool:

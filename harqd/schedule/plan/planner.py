@@ -21,8 +21,7 @@ from harqd.schedule.plan.plan import Plan, Scheme
 TRANSFER_ROUNDS = 8
 _TRANSFER_COLLECT = 1.0
 _FEW_ROUNDS = 3
-"""With more than this, it is the rounds that outlast a fade, and nothing needs spreading
-or copying."""
+"""With more than this, the length of a block is no longer cut to fit a number of rounds."""
 _INSURANCE = ((0.0, 1), (1.0, 1), (1.0, 2), (2.0, 2), (2.0, 3), (3.0, 4), (5.0, 4))
 """Spare packets and copies of a NACK, in steps that each make the last round surer."""
 _SHORTER = 0.75
@@ -90,7 +89,7 @@ class _Search:
         copies_help = network.feedback_loss and (scheme.spread or not network.burst)
         if scheme.rounds > _FEW_ROUNDS:
             # By the model so late a round is rare and any spare free. A queue makes it common.
-            spare, copies_help = min(spare, _PLAIN_SPARE), False
+            spare, copies = min(spare, _PLAIN_SPARE), min(copies, 2)
         return self._try(scheme._replace(spare=spare, copies=copies if copies_help else 1))
 
     def insure(self, scheme: Scheme) -> Steps[Plan]:
@@ -165,7 +164,7 @@ class _Search:
         best = yield from self.fit(Scheme(k, 0, rounds))
         burst, spacing = self.problem.network.burst, self.problem.traffic.spacing
         helpless = best.least_parity or best.residual > self.problem.aim
-        if self._spreads and burst and helpless and rounds <= _FEW_ROUNDS:
+        if self._spreads and burst and helpless and rounds <= 2 * _FEW_ROUNDS:
             for spread in sorted(
                 {min(spacing, burst / 4), min(3 * spacing, burst), burst, 3 * burst}
             ):
@@ -235,13 +234,13 @@ def _best(problem: Problem, code: BlockCode) -> Steps[Plan]:
     plain = (yield from _best_plain(problem, code)) if network.burst else None
     if plain and plain.residual <= problem.aim and network.receivers <= timing.SMALL_GROUP:
         return plain
-    search = _Search(problem, code, spreads=not plain)
+    fade_free = Predictor(Problem(traffic, network._replace(burst=0.0), goal), code)
+    only_fades = bool(plain and fade_free.predict(plain.scheme).residual <= goal.target)
+    search = _Search(problem, code, spreads=not only_fades)
     plan = yield from search.best()
     if not network.burst and not plan.feasible:
         plain = yield from _best_plain(problem, code)
     if plain:
-        fade_free = Predictor(Problem(traffic, network._replace(burst=0.0), goal), code)
-        only_fades = fade_free.predict(plain.scheme).residual <= goal.target
         if only_fades and _rank_against_fades(plain) < _rank_against_fades(plan):
             return plain
         if not (plan.in_time and plan.affordable) or _rank(plain) < _rank(plan):
