@@ -131,6 +131,8 @@ class CongestionController:
         rate_limit = max(floor, _BELOW_CAPACITY * load.rate * (1 - load.loss))
         if rate_limit < _SMALLEST_CUT * load.rate:
             self._probe = load, self.rate_limit
+        elif load.queue > self._own_queue + _QUEUE:
+            self.congested = True  # the sources alone are too much
         self.rate_limit = rate_limit
 
     def _judge(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from harqd.codes import BLOCK_CODES
 from harqd.codes.mds import MDS
 from harqd.schedule.congestion import CongestionController
 from harqd.schedule.estimate.demand import DemandEstimator
@@ -33,8 +34,8 @@ _AMPLE_ROUNDS, _LAX = 3, 4
 _NEAR_CAPACITY = 0.7
 """The share of the allowed parity that can go on making up for losses one for one."""
 _REPORTS_LAG = 1.0
-_RECOVERED = 0.6
-"""Of its loss or delay, at which a receiver that was left out is planned for again."""
+_NEW_INPUT = 3.0
+"""Seconds until the input, and the path's loss and queue under it, are known well enough."""
 
 
 def _apart(a: float, b: float, share: float, floor: float = 0.0) -> bool:
@@ -75,14 +76,12 @@ class Scheduler:
         """What receivers have settled and missed since the last review."""
         self.recent_final_loss = Counts()
         self.on_plan: Callable[[], None] = lambda: None
-        self._left_out: dict[Path, tuple[float, float]] = {}
         self._jobs: list[Steps[None]] = []
         self._planned_at, self._search_from = now, -math.inf
-        self._disregarding_until = self._next_step = -math.inf
+        self._disregarding_until = self._next_step = self._settled_at = -math.inf
         self._step_time = _STEP_DECISIONS * goal.profile.decision_time
         self._planned_for = self.problem()
         self._adopt(finish(self._plan(self._planned_for)))
-        self.forecast_holds = self.plan.feasible
 
     def problem(self, paths: list[Path] | None = None) -> Problem:
         goal, traffic = self.goal, self.input.traffic
@@ -107,7 +106,7 @@ class Scheduler:
         return [
             path
             for path in self.group.paths
-            if path.served and path.rtt < longest and path.loss.counts.share <= most_loss
+            if path.rtt < longest and path.loss.counts.share <= most_loss
         ]
 
     def observe(self, path: Path, seen: Observation, now: float) -> None:
@@ -131,7 +130,6 @@ class Scheduler:
         target = self.goal.target
         self.disregard_reports(now)
         self.group.forget_loss(now)
-        self._left_out.clear()
         self.demand, self.recent_final_loss = DemandEstimator(), Counts()
         self.loss_margin, self.verdict = ResidualLossMargin(target, now), Verdict(target, now)
         self.congestion = CongestionController(now, target if self.goal.deadline else None)
@@ -145,35 +143,27 @@ class Scheduler:
         if self.goal.deadline is None:
             return
         self.verdict.review(self.group.paths, counts.total, counts.lost, now)
-        self.loss_margin.add(counts.total, counts.lost * self.forecast_holds, now)
-        for path in self.verdict.beyond_help:
-            if path.served and path not in self._left_out and not self.forecast_holds:
-                self._left_out[path] = path.loss.counts.share, path.rtt + path.peak_delay
-                self.group.serve(path, False, now)
-        for path, (loss, delay) in list(self._left_out.items()):
-            better = path.loss.counts.share < _RECOVERED * loss
-            better |= path.rtt + path.peak_delay < _RECOVERED * delay
-            if better or path not in self.verdict.beyond_help:
-                del self._left_out[path]
-                self.verdict.beyond_help.discard(path)
-                path.misses.reset()
-                self.group.serve(path, True, now)
+        self.loss_margin.add(counts.total, counts.lost * self.plan.feasible, now)
 
     def review(self, now: float) -> None:
-        """Starts a search if one is called for. If the CPU's share is spent, only parity changes."""
+        """Starts a search if one is called for. With the CPU's share spent, only parity changes."""
         self._search_from = max(self._search_from, now - _SAVED_UP)
+        if self.input.is_guessing and self.goal.deadline:
+            self._settled_at = now + _NEW_INPUT
         plan = self.plan
         ample = plan.scheme.rounds >= _AMPLE_ROUNDS and not plan.least_parity
         may_refit = not ample and self.goal.uses_blocks and now > self._planned_at + _REFIT_INTERVAL
-        if self._jobs or (now < self._search_from and not may_refit):
+        settled = self._planned_at < self._settled_at <= now
+        if self._jobs or not (now >= self._search_from or may_refit or settled):
             return
         leeway = 1.0 if now < self._planned_at + _AGED else 0.5
-        if ample or (self.input.is_guessing and self.goal.deadline):
-            leeway *= _LAX
         problem = self.problem()
-        if differs(self._planned_for, problem, plan.scheme.k, leeway):
+        if settled or differs(
+            self._planned_for, problem, plan.scheme.k, leeway * (_LAX if ample else 1)
+        ):
             self._planned_at = now
-            self._jobs.append((self._replan if now >= self._search_from else self._refit)(problem))
+            searches = settled or now >= self._search_from
+            self._jobs.append(self._replan(problem, now) if searches else self._refit(problem))
 
     def ask_advice(self, path: Path | None, tell: Callable[[Advice], None]) -> None:
         """For one receiver, or for all that are served. `tell` is called once it is worked out."""
@@ -204,12 +194,14 @@ class Scheduler:
         # A streaming code needs no plan, only the measurements that one carries.
         return Predictor(problem, MDS).predict(Scheme(1, 0))
 
-    def _replan(self, problem: Problem) -> Steps[None]:
-        plan = yield from self._plan(problem)
-        self._planned_for, self.forecast_holds = problem, plan.feasible
-        if problem.network.receivers < len(self.group.paths) and problem.goal.uses_blocks:
-            # The model knows nothing of the load that answering the others will add.
-            plan = plain_plan(problem, plan.code) or plan
+    def _replan(self, problem: Problem, now: float) -> Steps[None]:
+        # The model knows nothing of a new input, nor of what answering the worst receivers takes.
+        unknown = now < self._settled_at or problem.network.receivers < len(self.group.paths)
+        plan = None
+        if (unknown or self.verdict.beyond_help) and problem.goal.uses_blocks:
+            plan = plain_plan(problem, BLOCK_CODES.get(problem.goal.code, MDS))
+        plan = plan or (yield from self._plan(problem))
+        self._planned_for = problem
         self._adopt(plan)
         self.on_plan()
 
@@ -232,7 +224,7 @@ class Scheduler:
         """What receivers report, or with none of them heard, what the model predicts."""
         if self.group.paths or self.goal.deadline is None or not self.goal.uses_blocks:
             return not self.verdict.failing
-        return self.forecast_holds
+        return self.plan.feasible
 
     @property
     def usual_parity(self) -> int:

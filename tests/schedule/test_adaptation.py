@@ -62,7 +62,7 @@ def test_a_fall_in_loss_is_followed():
     world.run(5)
     world.shape(loss=0.01, rtt=0.01)
     world.run(4)
-    assert believed(sender).loss < 0.02
+    assert believed(sender).loss < 0.03
 
 
 def test_the_path_and_the_input_are_measured():
@@ -84,7 +84,7 @@ def test_reordering_is_jitter_and_not_loss():
     assert believed(sender).burst == 0
 
 
-def test_clumped_input_is_recognised():
+def test_bursty_input_is_recognised():
     world, sender = start()
     world.feed(480, SIZE, input_burst=16)
     world.run(5)

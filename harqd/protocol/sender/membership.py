@@ -107,8 +107,7 @@ class Membership:
             multiply_time=min(status.multiply_nanoseconds * 1e-9, 1e-3),
         )
         scheduler.observe(member.path, seen, now)
-        if member.path.served:
-            scheduler.group.count_reports(member.reports, member.reports_lost, now)
+        scheduler.group.count_reports(member.reports, member.reports_lost, now)
         member.reports = member.reports_lost = 0
         member.status, member.status_at = status, now
         if not member.present:

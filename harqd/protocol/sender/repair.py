@@ -21,14 +21,24 @@ _PATIENCE = 0.25
 """The share of the time left that may go on waiting for parity that jitter could be holding."""
 _QUEUE_SHARE = 0.4
 """Of the deadline: the most that parity may add to the queue in which all else has to wait."""
-_QUEUE_RESERVE = 4
+_QUEUE_RESERVE, _ALWAYS_ROOM = 4, 0.125
+"""An answer needs this many times its price in that room, unless the queue is this short."""
 _COSTLY = 1.5
 """Times the mean loss. Only such a receiver is told to stop asking: others are seldom refused."""
 
 
+class _Asker(NamedTuple):
+    identity: int
+    path: Path
+    by: RepairPath
+    horizon: float
+    """When the last packet that its report can know of passed the bottleneck."""
+
+
 class _Answer(NamedTuple):
     packets: int
-    is_last: bool
+    time_left: float | None
+    """None while there is a second chance."""
     block: Block
     by: RepairPath
 
@@ -40,6 +50,7 @@ class BlockRepair:
         self._limiter = limiter
         self._deadline = scheduler.goal.deadline or math.inf
         self._guard = timing.guard(self._deadline)
+        self._chooses_code = scheduler.goal.code == "auto"
         self._answers: dict[tuple[int, int], _Answer] = {}
         """By block and path."""
 
@@ -49,11 +60,9 @@ class BlockRepair:
     def hear(
         self, report: Report, path: Path, by: RepairPath, horizon: float, now: float
     ) -> int | None:
-        """`horizon` is when the last packet that the report can know of passed the bottleneck.
-
-        Returns the least need that was refused, if the receiver had better stop asking for such.
-        """
-        blocks, refused = self._blocks, None
+        """Returns the least need that was refused, if the receiver had better stop asking."""
+        blocks, refused = self._blocks, 0
+        asker = _Asker(report.who.identity, path, by, horizon)
         for first, sources, equations, seen in report.nacks:
             first = blocks.next + wrapped(first - blocks.next)
             index = bisect_right(blocks.firsts, first + sources - 1)
@@ -65,86 +74,71 @@ class BlockRepair:
                     break
                 need = min(equations, block.k)
                 equations -= need
-                known = seen if block.first <= first else 0
-                if not self._weigh(block, need, known, report.who.identity, path, by, horizon, now):
+                if not self._answer(block, need, seen if block.first <= first else 0, asker, now):
                     refused = min(refused or need, need)
-        return (
-            refused
-            if refused and path.loss.counts.share > _COSTLY * self._scheduler.group.mean_loss
-            else None
-        )
+        if refused and path.loss.counts.share > _COSTLY * self._scheduler.group.loss:
+            return refused
+        return None
 
-    def _weigh(
-        self,
-        block: Block,
-        need: int,
-        seen: int,
-        asker: int,
-        path: Path,
-        by: RepairPath,
-        horizon: float,
-        now: float,
-    ) -> bool:
-        """False if the need is refused."""
-        plan = self._scheduler.plan
-        scheme, jitter = plan.scheme, plan.problem.network.jitter
-        queue = self._blocks.queue_empties(now) - now
-        loss = min(path.loss.counts.share, MAX_LOSS)
-        if by.loss is not None:
-            loss, jitter, queue = min(by.loss, MAX_LOSS), 0.0, 0.0
-        left = self._deadline - path.rtt / 2 - now
+    def _answer(self, block: Block, need: int, seen: int, asker: _Asker, now: float) -> bool:
+        """Decides what a need is to get. False if it is refused."""
+        identity, path, by, horizon = asker
+        blocks, plan = self._blocks, self._scheduler.plan
+        if by.loss is None:
+            loss, jitter = path.loss.counts.share, plan.problem.network.jitter
+            queue = blocks.queue_empties(now) - now
+        else:
+            loss, jitter, queue = by.loss, 0.0, 0.0
+        loss, left = min(loss, MAX_LOSS), self._deadline - path.rtt / 2 - now
         # The queue is only modelled, and a needless packet is the smaller mistake.
         if block.last_offered + left < queue / 2:
             return True
         left += block.first_offered - queue - jitter - self._guard
+        in_flight = 0
         if block.sent.count:
             horizon -= max(path.reordering, min(jitter, max(_PATIENCE * left, path.rtt / 8)))
-        in_flight = block.sent.in_flight(seen, horizon, by.path)
-        is_last = (
-            left
-            < plan.cycle
-            + self._blocks.parity_queue(now)
-            + (scheme.spare + scheme.copies - 1) * scheme.spread
-        )
-        wasted = (
-            loss
-            if is_last and plan.problem.goal.code == "auto"
-            else loss + (1 - loss) * block.plan.useless
-        )
-        packets = answer_size(need, wasted, scheme.spare if is_last else None) - in_flight
-        # What it takes to serve this receiver, on the whole and in this block.
-        price = (
-            (block.k * loss + need) / 2 / (1 - loss) * max(block.longest, LEAST_CHARGE) * by.cost
-        )
+            in_flight = block.sent.in_flight(seen, horizon, by.path)
+        parity_queue = blocks.parity_queue(now)
+        is_last = left < plan.cycle + parity_queue
+        useless = 0.0 if is_last and self._chooses_code else block.plan.useless
+        spare = plan.scheme.spare if is_last else None
+        packets = answer_size(need, loss + (1 - loss) * useless, spare) - in_flight
         if packets > 0:
-            if not (self._limiter.affords(price, now) and self._has_room(price, now)):
+            # What it takes to serve this receiver, on the whole and in this block.
+            price = (block.k * loss + need) / 2 / (1 - loss) * max(block.longest, LEAST_CHARGE)
+            if not self._admits(price * by.cost, parity_queue, now):
                 return False
             block.saved = block.saved or 0.0
             known = self._answers.get((block.first, by.path))
             if not known or packets > known.packets:
-                self._answers[block.first, by.path] = _Answer(packets, is_last, block, by)
-        if block.saved is not None and asker not in block.askers:
-            block.askers.add(asker)
+                answer = _Answer(packets, left if is_last else None, block, by)
+                self._answers[block.first, by.path] = answer
+        if block.saved is not None and identity not in block.askers:
+            block.askers.add(identity)
             block.saved += plan.nack_worth / need
         return True
 
-    def _has_room(self, price: float, now: float) -> bool:
-        """As the bottleneck's queue grows, only ever cheaper needs may join it."""
+    def _admits(self, price: float, parity_queue: float, now: float) -> bool:
+        """As credit runs low or the bottleneck's queue grows, only ever cheaper needs pass."""
         longest = _QUEUE_SHARE * self._deadline
         takes = _QUEUE_RESERVE * price * self._scheduler.group.drain.byte_time
-        return self._blocks.parity_queue(now) < max(longest - takes, longest / 8)
+        has_room = parity_queue < max(longest - takes, _ALWAYS_ROOM * longest)
+        return has_room and self._limiter.affords(price, now)
 
     def advance(self, now: float) -> None:
         if not self._answers:
             return
         blocks, plan = self._blocks, self._scheduler.plan
-        for packets, is_last, block, by in self._answers.values():
+        for packets, time_left, block, by in self._answers.values():
             count, rows = blocks.grant(block, packets, now, by.cost), []
             if count >= block.k and not block.sent.count and len(self._answers) > 1:
                 # After a break whole blocks are missing, and their sources cost nothing to code.
                 rows = [Row.mask(source + 1, [source]) for source in range(block.k)]
-            if is_last and block.plan.code is not MDS and plan.problem.goal.code == "auto":
-                block.use_dense_rows()
+            spread = 0.0
+            if time_left is not None:
+                spread = min(plan.scheme.spread, max(time_left, 0.0) / packets)
+                if self._chooses_code and block.plan.code is not MDS:
+                    block.use_dense_rows()
             rows += block.rows(count - len(rows))
-            blocks.send(block, rows, now, plan.scheme.spread * is_last, "repair", by)
+            blocks.send(block, rows, now, spread, "repair", by)
         self._answers.clear()

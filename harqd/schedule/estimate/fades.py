@@ -9,7 +9,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 
-
 _MEMORY_TIMES = [0.00025 * 2 ** (step / 3) for step in range(36)]
 _FORGETTING = 0.97
 _UPDATE_INTERVAL = 1.0
@@ -30,13 +29,12 @@ class FadeEstimator:
         self._lost = self._pairs = self._by_chance = self._variance = 0.0
         self._fresh, self._next_update = 0, -math.inf
 
-    def add(self, lost: int, pairs: int, loss: float, surprise: float) -> None:
-        """`surprise` is how many more were lost than at the share in the report before."""
+    def add(self, lost: int, pairs: int, loss: float, variance: float) -> None:
         self._fresh += lost
         self._lost += lost
         self._pairs += pairs
         self._by_chance += lost * loss
-        self._variance += surprise**2 / 2
+        self._variance += variance
 
     def is_due(self, now: float) -> bool:
         return self._fresh >= _ENOUGH_LOSSES and now >= self._next_update

@@ -23,8 +23,8 @@ _CURRENT = 1.5
 _LARGE_SAMPLE = 200
 _QUEUE_ERROR = 2.0
 """How many times longer than the modelled queue a delay may be, and still be that queue."""
-_CAUTION = 0.7
-"""Standard deviations that are added to an estimate."""
+_STANDARD_ERRORS = 0.7
+"""That are added to an estimate."""
 _STANDS_OUT = 5.0
 """The log-likelihood ratio at which one receiver is taken to be worse than the pool."""
 
@@ -54,9 +54,7 @@ class Path:
         self.misses = MissRun(target, now)
         self.rtt = self._old_rtt = math.inf
         self.peak_delay = self.return_jitter = self.reordering = self.multiply_time = 0.0
-        self.served = True
-        """Whether the plan is made for it. Its NACKs are answered either way."""
-        self.last_share = -1.0
+        self.last_counts = Counts()
         self._peaks: deque[float] = deque(maxlen=PEAKS)
         self._round_trips: deque[float] = deque(maxlen=PEAKS)
         self._timed = now
@@ -95,25 +93,25 @@ class GroupEstimator:
         self.fades = FadeEstimator()
         self.drain = DrainEstimator()
         self._assumed = assumed
-        self._everyone = Counts()
         self._pool = LossRateEstimator(self._sum([]), now)
         self._reports = LossRateEstimator(self._sum([]), now)
 
     def observe(self, path: Path, seen: Observation, now: float) -> None:
         dispersion = self.fades.dispersion
         path.observe(seen, now, dispersion)
-        self._everyone.add(seen.datagrams, seen.lost, keep=1 - 1 / PEAKS / len(self.paths))
-        if not path.served or not seen.datagrams:
+        if not seen.datagrams:
             return
         self.drain.add_bursts(seen.burst_time, seen.burst_bytes)
         counts = Counts(seen.datagrams, seen.lost)
         current = counts if seen.seconds < _CURRENT else seen.recent
         self._pool.add(round(current.total), round(current.lost), now, dispersion)
+        # How much the share has moved, as the variance of this report's count of losses.
+        before, path.last_counts = path.last_counts, counts
+        moved = (counts.share - before.share) * counts.total
+        variance = moved**2 * before.total / (before.total + counts.total)
         large = seen.datagrams >= _LARGE_SAMPLE * dispersion
-        surprise = seen.lost - path.last_share * seen.datagrams if path.last_share >= 0 else 0.0
-        path.last_share = counts.share
-        loss = path.last_share if large else path.loss.counts.share
-        self.fades.add(seen.lost, seen.lost_pairs, loss, surprise)
+        loss = (counts if large else path.loss.counts).share
+        self.fades.add(seen.lost, seen.lost_pairs, loss, variance)
 
     def count_reports(self, sent: int, lost: int, now: float) -> None:
         faded = self.fades.memory_time
@@ -121,15 +119,11 @@ class GroupEstimator:
             sent, lost, now, _FADED_REPORT_DISPERSION if faded else _REPORT_DISPERSION
         )
 
-    def serve(self, path: Path, served: bool, now: float) -> None:
-        path.served = served
-        self._pool = LossRateEstimator(self._sum(each for each in self.paths if each.served), now)
-
     def forget_loss(self, now: float) -> None:
         for path in self.paths:
-            path.loss, path.served = LossRateEstimator(Counts(), now), True
+            path.loss = LossRateEstimator(Counts(), now)
             path.misses.reset()
-        self.fades, self._everyone = FadeEstimator(), Counts()
+        self.fades = FadeEstimator()
         self._pool = LossRateEstimator(self._sum([]), now)
 
     def _sum(self, paths: Iterable[Path]) -> Counts:
@@ -143,11 +137,6 @@ class GroupEstimator:
         return self._pool.counts.share
 
     @property
-    def mean_loss(self) -> float:
-        """Of all receivers, served or not."""
-        return self._everyone.share
-
-    @property
     def peak_delay(self) -> float:
         """The median receiver's: a queue before all of them shows there."""
         peaks = sorted([path.peak_delay for path in self.paths])
@@ -156,8 +145,9 @@ class GroupEstimator:
     def network(self, paths: Collection[Path]) -> Network:
         if not paths:
             return self._assumed
-        fades, pooled, reports = self.fades, self._pool.counts, self._reports.counts
-        loss = pooled.share + _CAUTION * pooled.error(fades.dispersion)
+        fades, reports = self.fades, self._reports.counts
+        pooled = self._pool.counts if len(paths) == len(self.paths) else self._sum(paths)
+        loss = pooled.share + _STANDARD_ERRORS * pooled.error(fades.dispersion)
         alike, clearly = 1.0, _STANDS_OUT + math.log(len(paths))
         shares = [path.loss.counts.share for path in paths]
         for path, share in zip(paths, shares, strict=True):
@@ -172,7 +162,7 @@ class GroupEstimator:
             rtt=rtt,
             burst=fades.memory_time / (1 - loss / depth),
             receivers=len(paths),
-            feedback_loss=min(reports.share + _CAUTION * reports.error(), MAX_LOSS),
+            feedback_loss=min(reports.share + _STANDARD_ERRORS * reports.error(), MAX_LOSS),
             # A short delay may as well be jitter as a queue, and then every round meets it.
             jitter=max(peak - _QUEUE_ERROR * self.drain.queue, min(peak, rtt / 8)),
             return_jitter=max([path.return_jitter for path in paths]),

@@ -37,10 +37,10 @@ class Predictor:
         self._negligible = min(problem.aim, _FEW_NEEDY) / 10
         self.cycle, self.parity_allowed = timing.cycle(problem), problem.parity_allowed
 
-    def cheapest(self, scheme: Scheme) -> Plan:
+    def cheapest(self, scheme: Scheme, *, for_target: bool = True) -> Plan:
         """With the parity that meets the aim for the least, or else the most that is allowed."""
         block = _Block(self, scheme, None, self._negligible)
-        parity = least = block.least_parity()
+        parity = least = block.least_parity() if for_target else block.parity_for_unheard()
         for more in range(least + 1, block.most + 1) if scheme.rounds else ():
             if block.cost(more) >= block.cost(parity):
                 break
@@ -127,7 +127,8 @@ class Predictor:
         if goal.deadline is not None and not collect + repair:
             # Nothing waits for anything here, so the margin is whatever is left.
             margin = max(0.0, min(margin, goal.deadline - trip - coding))
-        return self.cycle + times.row, timing.Budget(collect, coding, trip, repair, margin)
+        cycle = self.cycle + times.row + (scheme.spare + scheme.copies - 1) * scheme.spread
+        return cycle, timing.Budget(collect, coding, trip, repair, margin)
 
 
 class _Block:
@@ -211,15 +212,17 @@ class _Block:
         return min(beats, MAX_BEATS), unnoticed
 
     def least_parity(self) -> int:
-        problem, code = self._predictor.problem, self._predictor.code
-        aim = problem.aim * (1 - _TAIL_SHARE if self.scheme.rounds else 1)
+        aim = self._predictor.problem.aim * (1 - _TAIL_SHARE if self.scheme.rounds else 1)
         enough = (count for count in range(self.most) if self.residual(count) <= aim)
-        parity = next(enough, self.most)
-        if unheard := problem.goal.unheard:
-            theirs = Problem(problem.traffic, unheard, problem.goal._replace(unheard=None))
-            fec = Scheme(self.scheme.k, 0, spread=self.scheme.spread)
-            parity = max(parity, Predictor(theirs, code).least_parity(fec))
-        return parity
+        return max(next(enough, self.most), self.parity_for_unheard())
+
+    def parity_for_unheard(self) -> int:
+        traffic, _, goal = self._predictor.problem
+        if not goal.unheard:
+            return 0
+        theirs = Problem(traffic, goal.unheard, goal._replace(unheard=None, loss_margin=1.0))
+        fec = Scheme(self.scheme.k, 0, spread=self.scheme.spread)
+        return Predictor(theirs, self._predictor.code).least_parity(fec)
 
     def spending(self, parity: int) -> tuple[float, float, float]:
         """A block's mean repair packets, seconds of coding at all hosts, and NACKs."""

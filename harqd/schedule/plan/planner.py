@@ -283,9 +283,9 @@ def plain_plan(problem: Problem, code: BlockCode, share: float = _PLAIN_SHARES[0
     scheme = Scheme(k, 0, calm.rounds_after(k), _PLAIN_SPARE)
     if scheme.rounds < _FEW_ROUNDS:
         return None
-    real = _Search(problem, code)
-    residual = real.predictor.predict(scheme._replace(rounds=real.rounds_after(k))).residual
-    return replace(calm.predictor.predict(scheme), residual=residual)
+    plan, real = calm.predictor.cheapest(scheme, for_target=False), _Search(problem, code)
+    as_it_is = real.predictor.predict(plan.scheme._replace(rounds=real.rounds_after(k)))
+    return replace(plan, residual=as_it_is.residual)
 
 
 def _chosen_code(problem: Problem) -> BlockCode:
