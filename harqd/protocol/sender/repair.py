@@ -19,10 +19,13 @@ from harqd.wire.report import Report
 
 _PATIENCE = 0.25
 """The share of the time left that may go on waiting for parity that jitter could be holding."""
-_QUEUE_SHARE = 0.4
+_QUEUE_SHARE = 0.45
 """Of the deadline: the most that parity may add to the queue in which all else has to wait."""
 _QUEUE_RESERVE, _ALWAYS_ROOM = 4, 0.125
 """An answer needs this many times its price in that room, unless the queue is this short."""
+_THIS_BLOCK = 0.2
+"""A need is priced mostly by what its receiver lacks on average. So when not all can be served,
+some get everything, and not each of them most."""
 _COSTLY = 1.5
 """Times the mean loss. Only such a receiver is told to stop asking: others are seldom refused."""
 
@@ -104,8 +107,8 @@ class BlockRepair:
         spare = plan.scheme.spare if is_last else None
         packets = answer_size(need, loss + (1 - loss) * useless, spare) - in_flight
         if packets > 0:
-            # What it takes to serve this receiver, on the whole and in this block.
-            price = (block.k * loss + need) / 2 / (1 - loss) * max(block.longest, LEAST_CHARGE)
+            lacks = (1 - _THIS_BLOCK) * block.k * loss + _THIS_BLOCK * need
+            price = lacks / (1 - loss) * max(block.longest, LEAST_CHARGE)
             if not self._admits(price * by.cost, parity_queue, now):
                 return False
             block.saved = block.saved or 0.0

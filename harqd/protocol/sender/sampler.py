@@ -19,7 +19,7 @@ class CounterSampler:
         self._state, self._config = tx.state, tx.config
         self._scheduler = scheduler
         self._gaps = [(0, 0)] * len(tx.state.gaps)
-        self._read_at, self._wire_bytes, self._shed, self._ticked_bytes = now, 0, 0, 0
+        self._read_at, self._shed, self._ticked_bytes = now, 0, 0
 
     def read(self, now: float) -> None:
         scheduler, state = self._scheduler, self._state
@@ -38,8 +38,8 @@ class CounterSampler:
             return
         if scheduler.group.fades.is_due(now):
             scheduler.group.fades.update(self._recent_gaps(), now)
-        if self._config.live:
-            self._read_queue(now)
+        if self._config.live and not scheduler.input.is_guessing:
+            self._read_queue()
             self._count_shed_input()
         scheduler.judge(now)
         self._read_at = now
@@ -53,11 +53,11 @@ class CounterSampler:
             if count > old_count
         ]
 
-    def _read_queue(self, now: float) -> None:
+    def _read_queue(self) -> None:
         state, group = self._state, self._scheduler.group
         peak, state.peak_queue = state.peak_queue * MICROSECOND, 0
-        sent, self._wire_bytes = state.wire_bytes - self._wire_bytes, state.wire_bytes
-        group.drain.update(peak, sent, now - self._read_at, group.peak_delay)
+        traffic = self._scheduler.input.traffic
+        group.drain.update(peak, group.peak_delay, traffic.rate * traffic.size)
 
     def _count_shed_input(self) -> None:
         """It never gets a number, so no receiver knows that it has missed it."""

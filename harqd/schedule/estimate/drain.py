@@ -12,9 +12,11 @@ PEAKS = 8
 """Reports or reviews that are remembered: about 4 s, and so several key frames."""
 _KEEP = 0.9
 _ENOUGH_BYTES = 8000
+_UNSEEN = 1.08
+"""Others take air too, and a model that drains too fast never sees a queue that stands."""
 _MISFIT = 3.0
 """How many times too long the modelled peaks may be, before the timed rate is doubted."""
-_MOST_LOAD = 0.5
+_MOST_LOAD = 0.4
 """Delays that only a slower queue would explain are more likely jitter."""
 _FIRST_LOAD = 0.05
 
@@ -31,25 +33,21 @@ class DrainEstimator:
         """Seconds for a byte; 0 until a delay has been reported."""
         self.queue = 0.0
         """The model's typical peak."""
-        self._burst_time = self._burst_bytes = self._octets = self._seconds = 0.0
+        self._burst_time = self._burst_bytes = 0.0
         self._peak_bytes: deque[float] = deque(maxlen=PEAKS)
 
     def add_bursts(self, seconds: float, octets: int) -> None:
         self._burst_time += seconds
         self._burst_bytes += octets
 
-    def update(self, modelled_peak: float, octets: int, seconds: float, reported: float) -> None:
-        """The model's longest queue and the bytes sent, in the `seconds` since the last update.
-
-        `reported` is the receivers' typical peak.
-        """
-        self._octets, self._seconds = _KEEP * self._octets + octets, _KEEP * self._seconds + seconds
+    def update(self, modelled_peak: float, reported: float, input_bytes_a_second: float) -> None:
+        """Takes the model's longest queue since the last update, and the receivers' typical one."""
         if self.byte_time:
             self._peak_bytes.append(modelled_peak / self.byte_time)
-        peak, full = typical_peak(self._peak_bytes), self._seconds / max(self._octets, 1)
+        peak, full = typical_peak(self._peak_bytes), 1 / input_bytes_a_second
         fitted = reported / peak if peak else _FIRST_LOAD * full * bool(reported)
         if self._burst_bytes >= _ENOUGH_BYTES:
-            timed = self._burst_time / self._burst_bytes
+            timed = _UNSEEN * self._burst_time / self._burst_bytes
             self.byte_time = min(timed, _MISFIT * fitted) if peak else timed
         else:
             self.byte_time = min(fitted, _MOST_LOAD * full)
