@@ -60,7 +60,7 @@ def test_max_overhead_holds_against_a_plan_that_wants_more(dictate, code):
     assert_within_overhead(bench, 0.2, began)
 
 
-def test_max_overhead_counts_a_rider_as_long_as_its_longest_source():
+def test_max_overhead_counts_an_inline_repair_as_long_as_its_longest_source():
     bench = Bench(code="windowed", max_overhead=0.5, recv={"no_feedback": True})
     began = bench.now
     bench.offer([bytes(100), bytes(700)] * 1000, spacing=0.001)

@@ -40,7 +40,7 @@ EXPECTED = {
     "seeded-parity": "row.seed=4660",
     "explicit-parity": "parity.wait=0 row.coefficients=07:01:c8:00:63",
     "delayed-source": "source.delayed=1",
-    "rider": "frame=EQUATION,SOURCE equation.first=3 row.mask=01 source.sequence=4",
+    "inline-repair": "frame=EQUATION,SOURCE equation.first=3 row.mask=01 source.sequence=4",
     "heartbeat": "heartbeat.next=5 heartbeat.oldest=4294967295 heartbeat.open=0 heartbeat.ended=1",
     "hello": "kind=1 frame=IDENTITY,HELLO identity.identity=0x0123456789abcdef "
     "identity.clock=1000290000 identity.epoch=0",

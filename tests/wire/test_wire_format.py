@@ -115,7 +115,7 @@ def produce_stream():
     expect(["delayed-source"], 0.008)
     tx.offer(INPUT[4], START + 0.009)
     tx.add_inline_repair(FIRST + 5, Row.mask(1, [0]))
-    expect(["rider"], 0.009)
+    expect(["inline-repair"], 0.009)
     tx.close_block()
     tx.policy.tail_beats, tx.policy.ended = 1, True
     tx.take_block(START + 0.009)

@@ -4,11 +4,13 @@ import math
 from typing import NamedTuple
 
 from harqd.native.core import MICROSECOND, ControlDatagram
-from harqd.native.rx import Rx
+from harqd.native.rx import GROUP, Rx
 from harqd.settings.streams import RecvSettings
 from harqd.wire.frames import FrameType, parse_datagram
 from harqd.wire.paths import CALLS, IN_GROUP, Paths, PathStatus, Refusal, unpack_token
 
+_QUIET_INTERVAL = 1.8
+_NOTABLE_SILENCE = 0.5
 _NEVER_HEARD = PathStatus(0, 0, 0, math.inf, 0.0, 0.0)
 
 
@@ -36,17 +38,41 @@ def path_flags(settings: RecvSettings) -> int:
     return (IN_GROUP if settings.group else 0) | (CALLS if settings.from_ else 0)
 
 
-def measured_paths(rx: Rx, flags: int, now: float) -> bytes:
-    """Of the sender that `rx` follows. It starts each path's longest delay afresh."""
-    statuses = []
-    for path in rx.state.paths:
-        silence = max(now - path.heard_at * MICROSECOND, 0.0) if path.heard_at else math.inf
-        delay, frame_time = path.most_delay * MICROSECOND, path.frame_time * MICROSECOND
-        statuses.append(
-            PathStatus(path.datagrams, path.lost, path.train, silence, delay, frame_time)
+class PathReporter:
+    """Writes PATHS for the sender that `rx` follows. While all is well, it does so seldom."""
+
+    def __init__(self, rx: Rx, flags: int) -> None:
+        self._state = rx.state
+        self._flags = flags
+        self._written_at = -math.inf
+        self._summary = (0, 0)
+
+    def is_due(self, now: float) -> bool:
+        group, unicast = self._state.paths
+        return (
+            now > self._written_at + _QUIET_INTERVAL
+            or now < unicast.heard_at * MICROSECOND + _QUIET_INTERVAL
+            or now > group.heard_at * MICROSECOND + _NOTABLE_SILENCE
+            or self._summary != self._summarise()
         )
-        path.most_delay = 0
-    return Paths(flags, *statuses).pack()
+
+    def _summarise(self) -> tuple[int, int]:
+        return self._state.paths[GROUP].train, self._state.lost + self._state.late
+
+    def write(self, now: float) -> bytes:
+        """It starts each path's longest delay afresh."""
+        statuses = []
+        for path in self._state.paths:
+            silence = max(now - path.heard_at * MICROSECOND, 0.0) if path.heard_at else math.inf
+            delay, frame_time = path.most_delay * MICROSECOND, path.frame_time * MICROSECOND
+            statuses.append(
+                PathStatus(path.datagrams, path.lost, path.train, silence, delay, frame_time)
+            )
+            path.most_delay = 0
+        # The report after a silence is due too, since it says that the silence is over.
+        was_silent = statuses[GROUP].silence > _NOTABLE_SILENCE
+        self._written_at, self._summary = -math.inf if was_silent else now, self._summarise()
+        return Paths(self._flags, *statuses).pack()
 
 
 def unmeasured_paths(flags: int, group_silence: float) -> bytes:

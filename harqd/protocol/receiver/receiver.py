@@ -202,7 +202,7 @@ class Receiver:
         elif self._reporter and self.phase is not Phase.FINISHED:
             remote.hears_own_port = True
             frames = self._reporter.status(now) + pack_echo(token)
-            self._uplink.send(remote, frames, now, has_status=True)
+            self._uplink.send(remote, frames, now, with_paths=True)
 
     def _admits(self, beacon: Beacon) -> bool:
         return self.admission.admits(beacon, after_live_data=self.has_delivered_live_data)

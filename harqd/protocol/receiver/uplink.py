@@ -7,7 +7,7 @@ from harqd.native.core import MICROSECOND, OWN_PORT, ControlDatagram, Peer, to_m
 from harqd.native.rx import Rx
 from harqd.protocol.events import EventQueue
 from harqd.protocol.receiver.caller import SILENCE, Caller, RefusalLog
-from harqd.protocol.receiver.paths import Retry, measured_paths, path_flags, unmeasured_paths
+from harqd.protocol.receiver.paths import PathReporter, Retry, path_flags, unmeasured_paths
 from harqd.protocol.receiver.remote_sender import Beacon, RemoteSender
 from harqd.protocol.scope import is_meant_for
 from harqd.settings.streams import RecvSettings
@@ -24,6 +24,7 @@ class Uplink:
         self._settings = settings
         self._aead = aead
         self._path_flags = path_flags(settings)
+        self._paths = PathReporter(rx, self._path_flags)
         self._caller: Caller | None = None
         self._refusals = RefusalLog(events)
 
@@ -68,6 +69,7 @@ class Uplink:
         copies: int = 1,
         *,
         has_status: bool = False,
+        with_paths: bool = False,
     ) -> None:
         followed, own_port = remote is self.followed, self._path_flags and remote.next_by_own_port
         if followed:
@@ -78,8 +80,10 @@ class Uplink:
         peer = remote.server or (self._rx.peer if followed else remote.beacon.control.peer)
         if own_port and not followed:
             frames += unmeasured_paths(self._path_flags, now - remote.group_heard_at)
-        elif own_port and (has_status or not remote.hears_own_port):
-            frames += measured_paths(self._rx, self._path_flags, now)
+        elif own_port and (
+            with_paths or not remote.hears_own_port or (has_status and self._paths.is_due(now))
+        ):
+            frames += self._paths.write(now)
         for _ in range(copies):
             report = remote.compose(frames, clock)
             if remote.may_send(peer, len(report) + (OVERHEAD if self._aead else 0), heard):

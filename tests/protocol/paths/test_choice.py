@@ -165,6 +165,19 @@ def test_unicast_that_fails_is_left(direction):
     assert len(switches(world)) <= 3
 
 
+@pytest.mark.parametrize("trouble", ["slow", "lossy"])
+def test_unicast_that_turns_out_worse_is_left(trouble):
+    world = network(IN_GROUP, IN_GROUP, medium=Medium(6e6))
+    stream(world)
+    assert uses(world) == ["everything"] * 2
+    if trouble == "slow":
+        world.set_medium(Medium(6e6, unicast_rate=3e6))
+    else:
+        world.receiver_hosts[0].unicast_loss = 0.95
+    world.run(4)
+    assert max(missed(world, 20)) < 0.02
+
+
 def test_multicast_that_comes_and_goes_is_trusted_less_each_time():
     world = network(IN_GROUP, IN_GROUP, loss=0)
     stream(world, rate=20, warm_up=1)

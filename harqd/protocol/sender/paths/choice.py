@@ -24,6 +24,7 @@ ALONE_BELOW, _ALONE_UNTIL = 0.8, 1.0
 _REPAIRS_BELOW, _REPAIRS_UNTIL = 12.0, 15.0
 """The same for repairs. Parity in advance on the group meets what many need, so only the rare needs
 go by unicast. On the simulated access point that costs less up to a ratio of about 15."""
+_USELESS_MISSES = 0.5
 _FASTER = 0.7
 """Unicast frames that are not this much shorter buy nothing for the sharing that is lost."""
 _COMFORTABLE, _ROOM = 0.7, 0.9
@@ -35,6 +36,8 @@ _LEAST_LOSS = 0.005
 """A receiver that loses less has too few repairs to be worth a path."""
 _SOUND_LOSS = 0.15
 _REPAIRABLE_LOSS = 0.3
+_DEARER_THAN_A_COPY = 0.5
+"""The loss whose repair on the group takes as many packets as a whole copy."""
 _REPAIRABLE_DELAY = 0.75
 """Of the deadline. Sources that take longer leave no time for repair by either path."""
 _DEVIATIONS = 2.5
@@ -68,9 +71,14 @@ class AirTimes:
         self.group = median_low(group) if group else 0.0
         self.typical_unicast = median_low(unicast) if unicast else 0.0
 
-    def copies_only_crowd(self, rate: float) -> bool:
-        """Whether the medium is busy, and unicast is no quicker on it."""
-        return self.group * rate > _QUEUEING_LOAD and self.typical_unicast > _FASTER * self.group
+    @property
+    def copies_are_dear(self) -> bool:
+        """Whether the medium is slow, and a copy takes about as much of it as the group does."""
+        return self.group >= SLOW_FRAME and self.typical_unicast > _FASTER * self.group
+
+    def copies_only_crowd(self, situation: Situation) -> bool:
+        load = self.group * max(situation.rate, situation.group_rate)
+        return self.copies_are_dear and load > _QUEUEING_LOAD
 
     def unicast(self, receiver: ReceiverPaths) -> float:
         """The link sends a frame again about as often as it loses a multicast one."""
@@ -92,7 +100,12 @@ def _group_delay(receiver: ReceiverPaths) -> float:
     return delays[-2] if len(delays) > 1 else 0.0
 
 
-def _is_sound(receiver: ReceiverPaths, deadline: float) -> bool:
+def _is_clean(receiver: ReceiverPaths) -> bool:
+    """It takes some datagrams to tell."""
+    return receiver.group.lost + 1 < _LEAST_LOSS * receiver.group.datagrams
+
+
+def is_sound(receiver: ReceiverPaths, deadline: float) -> bool:
     """Whether multicast looks able to serve it."""
     group = receiver.group
     tolerable = max(_SOUND_LOSS, receiver.loss_at_failure / 2)
@@ -102,10 +115,12 @@ def _is_sound(receiver: ReceiverPaths, deadline: float) -> bool:
 def _unicast_advantage(receiver: ReceiverPaths, air: AirTimes, situation: Situation) -> str | None:
     """In what way unicast is clearly the better path, if it is."""
     group, unicast, delay = receiver.group, receiver.unicast, _group_delay(receiver)
-    if air.copies_only_crowd(situation.rate):
+    if air.copies_only_crowd(situation):
         return None
     if delay > situation.deadline / 2 and min(unicast.delays, default=math.inf) < delay / 2:
         return f"multicast takes {format_duration(delay)} longer"
+    if air.copies_are_dear and group.loss < _DEARER_THAN_A_COPY:
+        return None
     expected = unicast.datagrams * group.loss
     deviation = math.sqrt(expected * (1 - group.loss))
     if max(unicast.lost, 0.0) < min(expected / 2, expected - _DEVIATIONS * deviation):
@@ -138,15 +153,24 @@ def _review_need(receiver: ReceiverPaths, air: AirTimes, situation: Situation, n
         )
         if reason and repairs_may_do:
             need = Use.REPAIRS
-        elif reason and not _is_sound(receiver, deadline):
+        elif reason and not is_sound(receiver, deadline):
             need = Use.EVERYTHING
     _set_need(receiver, need, reason, now)
     if not receiver.need:
         return
-    if need or not _is_sound(receiver, deadline):
+    if need or not is_sound(receiver, deadline):
         receiver.unsound_at = now
     elif now > receiver.unsound_at + receiver.multicast_hold_down.length:
         receiver.need = Use.NOTHING
+
+
+def _is_worse_off(receiver: ReceiverPaths, air: AirTimes, situation: Situation) -> bool:
+    """Whether it misses more on unicast than it is likely to on multicast."""
+    if receiver.use is not Use.EVERYTHING or receiver.lacks_multicast:
+        return False
+    if not receiver.misses.is_failing or air.group * situation.rate > _COMFORTABLE:
+        return False
+    return receiver.misses.share > (_USELESS_MISSES if receiver.need else _CROWDED_MISSES)
 
 
 class PathChooser:
@@ -160,6 +184,8 @@ class PathChooser:
         """Sets `wanted` and `reason` of each."""
         for receiver in receivers:
             _review_need(receiver, air, situation, now)
+            if _is_worse_off(receiver, air, situation):
+                receiver.fail_unicast(now)
         able = [receiver for receiver in receivers if not receiver.shuns_unicast]
         wanted_by_some = situation.has_strays or len(able) < len(receivers)
         # Multicast that overfills the air serves nobody, however much it is wanted.
@@ -176,17 +202,17 @@ class PathChooser:
         if self.shared is Use.EVERYTHING and shared is not Use.EVERYTHING:
             reason = "a receiver needs multicast" if group_stays else reason
             for receiver in able:
-                if not _is_sound(receiver, situation.deadline):
+                if not (receiver.misses.is_failing or is_sound(receiver, situation.deadline)):
                     _set_need(receiver, Use.EVERYTHING, "multicast looks too slow or lossy", now)
         self.shared = shared
 
         granted = self._grant(able, air, situation)
         for receiver in receivers:
             if receiver.shuns_unicast:
-                receiver.wanted, receiver.reason = Use.NOTHING, "unicast does not arrive"
+                receiver.wanted, receiver.reason = Use.NOTHING, "unicast fails it"
             elif receiver in granted and receiver.need >= shared:
                 receiver.wanted, receiver.reason = receiver.need, receiver.need_reason
-            elif shared is Use.REPAIRS and not receiver.use and receiver.group.loss < _LEAST_LOSS:
+            elif shared is Use.REPAIRS and not receiver.use and _is_clean(receiver):
                 receiver.wanted = Use.NOTHING
             else:
                 receiver.wanted = shared
@@ -203,7 +229,7 @@ class PathChooser:
             receiver
             for receiver in receivers
             if receiver.need is Use.EVERYTHING
-            or (alone and not _is_sound(receiver, situation.deadline))
+            or (alone and not is_sound(receiver, situation.deadline))
         ]
         copies = sum(map(air.unicast, receivers))
         if copies > air.group and situation.deadline < math.inf:
@@ -235,7 +261,7 @@ class PathChooser:
         if shared * situation.rate < _REPAIRS_WORTH_SAVING / (3 if in_use else 1):
             return False
         apart = sum(
-            max(air.unicast(r), _LEAST_FRAME) for r in on_group if r.group.loss > _LEAST_LOSS
+            max(air.unicast(r), _LEAST_FRAME) for r in on_group if not _is_clean(r)
         )
         return apart < air.group * (_REPAIRS_UNTIL if in_use else _REPAIRS_BELOW)
 
@@ -250,7 +276,7 @@ class PathChooser:
         rate = situation.rate if situation.deadline < math.inf else 0.0
         used, granted = rate and air.group * max(rate, situation.group_rate), set[ReceiverPaths]()
         # Where multicast fails most, copies for a few would only lengthen the others' queue.
-        unsound = [r for r in receivers if not _is_sound(r, situation.deadline)]
+        unsound = [r for r in receivers if not is_sound(r, situation.deadline)]
         for_all = used + rate * sum(map(air.unicast, unsound))
         if 2 * len(unsound) > len(receivers) and for_all > _ROOM:
             needy = [r for r in needy if r.need is Use.REPAIRS or r.group.is_silent]

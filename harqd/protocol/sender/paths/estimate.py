@@ -56,6 +56,11 @@ class PathEstimate:
     def loss(self) -> float:
         return min(max(self.lost / (self.datagrams + 1), 0.0), 1.0)
 
+    def forget(self) -> None:
+        self.datagrams = self.lost = 0.0
+        self.frame_time = None
+        self.delays.clear()
+
     def update(self, status: PathStatus, elapsed: float, *, in_use: bool) -> bool:
         """Returns whether something has happened that could change a choice."""
         last, self._last = self._last, status
@@ -143,7 +148,7 @@ class ReceiverPaths:
         self.opened_at = self.confirmed_at = -math.inf
         self.challenged_at = math.inf
         self.unicast_failed = False
-        """Until it echoes a token again, which it is asked to after the hold-down."""
+        """Until a train gets through again. One is tried after the hold-down."""
         self.unicast_hold_down = HoldDown()
 
     @property
@@ -159,5 +164,6 @@ class ReceiverPaths:
         return self.unicast_failed and not self.lacks_multicast
 
     def fail_unicast(self, now: float) -> None:
-        self.unicast_failed = True
+        self.unicast_failed, self.probe_due, self.probing_until = True, False, -math.inf
+        self.unicast.forget()
         self.unicast_hold_down.fail(now)

@@ -140,6 +140,7 @@ class PathManager:
         if receiver.path:
             in_use = receiver.use is Use.EVERYTHING
             changed |= receiver.unicast.update(report.paths.unicast, elapsed, in_use=in_use)
+            receiver.unicast_failed &= receiver.unicast.frame_time is None
         was_failing = receiver.misses.is_failing
         if report.status and receiver.in_group:
             receiver.misses.update(report.status, elapsed, now)
@@ -174,7 +175,7 @@ class PathManager:
         if in_group and chooses:
             if situation.may_stop_group and not self.group_idle:
                 prober.hush_if_swamped(in_group, self.air, self._rate, now)
-            prober.probe(in_group, self.air, self._rate, now, group_idle=self.group_idle)
+            prober.probe(in_group, self.air, situation, now, group_idle=self.group_idle)
         self._chooser.choose(in_group, self.air, situation, now)
         self._carry_out(present, in_group, now)
         pause = _QUIET_REVIEW
@@ -255,12 +256,10 @@ class PathManager:
         for receiver in present:
             needs_path = bool(receiver.wanted) or now < receiver.probing_until
             if not receiver.path:
-                if receiver.shuns_unicast:
-                    needs_path = not receiver.unicast_hold_down.holds(now)
                 if needs_path:
                     self.table.challenge(receiver, now)
                 continue
-            waits = shared > self._shared and not receiver.lacks_multicast
+            waits = shared > self._shared and receiver.wanted and not receiver.lacks_multicast
             use = receiver.use if waits else receiver.wanted
             if use or needs_path or receiver.use:
                 self.table.set_use(receiver, use)
@@ -287,7 +286,7 @@ class PathManager:
             names = ",".join(receiver.name for receiver in movers[:_NAMED])
             if len(movers) > _NAMED:
                 names += f" and {len(movers) - _NAMED} more"
-            reason = movers[0].reason if movers[0].wanted is use else "unicast does not arrive"
+            reason = movers[0].reason if movers[0].wanted is use else "unicast fails it"
             self._events.add("info", _SWITCHED[use], receivers=names, reason=reason, **group)
         if group and not switched:
             reason = "every receiver has unicast" if self.group_idle else "a receiver may need it"

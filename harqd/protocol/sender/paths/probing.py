@@ -8,12 +8,20 @@ import math
 from collections.abc import Sequence
 
 from harqd.native.tx import GROUP_PATH, Tx
-from harqd.protocol.sender.paths.choice import ALONE_BELOW, SLOW_FRAME, AirTimes
+from harqd.protocol.sender.paths.choice import (
+    ALONE_BELOW,
+    SLOW_FRAME,
+    AirTimes,
+    Situation,
+    is_sound,
+)
 from harqd.protocol.sender.paths.estimate import HoldDown, ReceiverPaths
 from harqd.wire.paths import TRAIN_PROBES, Use
 
 _ROUTINE_SOURCES = 1000 * TRAIN_PROBES
 """Between routine trains, which therefore add 0.1%."""
+_SOURCES_PER_TRAIN, _SAVED_TRAINS = 500 * TRAIN_PROBES, 12
+"""While multicast is all that is used, trains add at most 0.2%, with this many saved up."""
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.7, 120.0
 """After a train that left its question open. The pause doubles."""
 _IDLE_GROUP_PAUSE = 5.0
@@ -55,6 +63,8 @@ class Prober:
         self._group_pause = 0.0
         self._routine_at = _ROUTINE_SOURCES
         self._routine_trains = 0
+        self._paid_up_to = -math.inf
+        self._unicast_helps = False
 
     def note_payload(self, payload: float, receivers: Sequence[ReceiverPaths]) -> None:
         """`payload` is the sources' mean length."""
@@ -83,22 +93,25 @@ class Prober:
         self._hush_hold_down.fail(now)
         self.hush_until, self._group_pause, self._unanswered_trains = now + _HUSH, 0.0, 0
         for receiver in receivers:
-            receiver.unicast_failed = False
+            receiver.unicast_failed, receiver.unicast_hold_down = False, HoldDown()
             receiver.probe_pause, receiver.challenged_at = 0.0, math.inf
 
     def probe(
         self,
         receivers: Sequence[ReceiverPaths],
         air: AirTimes,
-        rate: float,
+        situation: Situation,
         now: float,
         *,
         group_idle: bool,
     ) -> None:
         """Sends at most one train. Sets `probing_until` of a receiver whose path it needs."""
-        failing = [receiver for receiver in receivers if receiver.misses.is_failing]
-        if air.copies_only_crowd(rate):
+        failing = [
+            r for r in receivers if r.misses.is_failing and not is_sound(r, situation.deadline)
+        ]
+        if air.copies_only_crowd(situation):
             failing.clear()  # no timing could help them, and trains would take their air
+        self._unicast_helps = any(receiver.use for receiver in receivers)
         routine = self._tx.state.sources >= self._routine_at
         if routine:
             self._routine_at = self._tx.state.sources + _ROUTINE_SOURCES
@@ -106,7 +119,7 @@ class Prober:
         slow = air.group >= SLOW_FRAME
         if routine and slow and self._routine_trains % 2:
             routine = False
-            _ask_for_path(min(receivers, key=lambda receiver: receiver.probed_at), now)
+            _ask_for_path(min(receivers, key=lambda r: (r.unicast_failed, r.probed_at)), now)
 
         if self._unanswered_trains and any(r.group.train == self._group_train for r in receivers):
             self._unanswered_trains = 0
@@ -124,10 +137,14 @@ class Prober:
             self._group_pause = 0.0
 
         untimed = [r for r in receivers if r.unicast.frame_time is None] if slow else []
+        retried = [r for r in receivers if r.unicast_failed and (slow or r.need)]
         sample = untimed[: max(0, _SAMPLE - air.unicast_timed)]
         on_group = [r for r in failing if r.use is not Use.EVERYTHING]
-        for receiver in (*on_group, *sample, *(r for r in untimed if r.use)):
-            if now >= receiver.probed_at + receiver.probe_pause and not receiver.shuns_unicast:
+        for receiver in (*on_group, *retried, *sample, *(r for r in untimed if r.use)):
+            if (
+                now >= receiver.probed_at + receiver.probe_pause
+                and not receiver.unicast_hold_down.holds(now)
+            ):
                 _ask_for_path(receiver, now)
         self._probe_unicast(receivers, now)
 
@@ -142,5 +159,11 @@ class Prober:
             receiver.probed_at, receiver.probe_due = now, False
 
     def _send(self, path: int, now: float) -> bool:
+        sources = self._tx.state.sources
+        paid_up_to = max(self._paid_up_to, sources - _SAVED_TRAINS * _SOURCES_PER_TRAIN)
+        if not self._unicast_helps and now >= self.hush_until:
+            if paid_up_to + _SOURCES_PER_TRAIN > sources:
+                return False
+            self._paid_up_to = paid_up_to + _SOURCES_PER_TRAIN
         self._train, self.awaits_until = self._train % 255 + 1, now + _ANSWER_TIME
         return self._tx.send_train(path, self._train, self._payload)

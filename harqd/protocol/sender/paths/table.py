@@ -98,7 +98,7 @@ class PathTable:
             evicted.fail_unicast(now)
             evicted.credit = 0
         self.holders[path] = receiver
-        receiver.path, receiver.address, receiver.unicast_failed = path, peer, False
+        receiver.path, receiver.address = path, peer
         receiver.opened_at = receiver.confirmed_at = now
         self._tx.set_path(path, peer)
         self.set_use(receiver, Use.EVERYTHING if receiver.lacks_multicast else use)
