@@ -246,7 +246,7 @@ local FRAMES = {
     [0x24] = { name = "HELLO" },
     [0x25] = {
         name = "PATHS",
-        flags("paths", { "in_group", "calls" }), path_status("group"), path_status("unicast"),
+        flags("paths", { "in_group", "calls", "unanswered" }), path_status("group"), path_status("unicast"),
     },
     [0x26] = { name = "ECHO", uint(8, "echo", "Token", base.HEX) },
     [0x27] = { name = "CALL", padding },

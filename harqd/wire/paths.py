@@ -107,7 +107,7 @@ class PathStatus(NamedTuple):
 
 
 _PATHS = struct.Struct("!B" + 2 * "IIB3e")
-IN_GROUP, CALLS = 1, 2
+IN_GROUP, CALLS, UNANSWERED = 1, 2, 4
 
 
 class Paths(NamedTuple):

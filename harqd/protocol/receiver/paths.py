@@ -7,7 +7,7 @@ from harqd.native.core import MICROSECOND, ControlDatagram
 from harqd.native.rx import GROUP, Rx
 from harqd.settings.streams import RecvSettings
 from harqd.wire.frames import FrameType, parse_datagram
-from harqd.wire.paths import CALLS, IN_GROUP, Paths, PathStatus, Refusal, unpack_token
+from harqd.wire.paths import CALLS, IN_GROUP, UNANSWERED, Paths, PathStatus, Refusal, unpack_token
 
 _QUIET_INTERVAL = 1.8
 _NOTABLE_SILENCE = 0.5
@@ -59,7 +59,7 @@ class PathReporter:
     def _summarise(self) -> tuple[int, int]:
         return self._state.paths[GROUP].train, self._state.lost + self._state.late
 
-    def write(self, now: float) -> bytes:
+    def write(self, now: float, *, answered: bool) -> bytes:
         """It starts each path's longest delay afresh."""
         statuses = []
         for path in self._state.paths:
@@ -72,7 +72,7 @@ class PathReporter:
         # The report after a silence is due too, since it says that the silence is over.
         was_silent = statuses[GROUP].silence > _NOTABLE_SILENCE
         self._written_at, self._summary = -math.inf if was_silent else now, self._summarise()
-        return Paths(self._flags, *statuses).pack()
+        return Paths(self._flags | (0 if answered else UNANSWERED), *statuses).pack()
 
 
 def unmeasured_paths(flags: int, group_silence: float) -> bytes:

@@ -83,7 +83,7 @@ class Uplink:
         elif own_port and (
             with_paths or not remote.hears_own_port or (has_status and self._paths.is_due(now))
         ):
-            frames += self._paths.write(now)
+            frames += self._paths.write(now, answered=remote.hears_own_port)
         for _ in range(copies):
             report = remote.compose(frames, clock)
             if remote.may_send(peer, len(report) + (OVERHEAD if self._aead else 0), heard):

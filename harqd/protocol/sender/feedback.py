@@ -77,9 +77,9 @@ class FeedbackHandler:
             if not (same_epoch and -_MAX_CLOCK_LEAD < age < MAX_REPORT_AGE):
                 tx.state.dropped[Drop.REPLAYED] += 1
             elif self._paths.admits(report, control) and (member := self._author(report, control)):
-                is_new = self._paths.hear(report, control)
+                wants_answer = self._paths.hear(report, control)
                 self._act_on(report, member, control.arrived, max(age, 0.0), now)
-                if is_new and not report.hello:
+                if wants_answer and not report.hello:
                     self._greet(member, now, at_once=False)
 
     def _author(self, report: Report, control: ControlDatagram) -> Member | None:

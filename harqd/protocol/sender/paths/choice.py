@@ -24,11 +24,12 @@ ALONE_BELOW, _ALONE_UNTIL = 0.8, 1.0
 _REPAIRS_BELOW, _REPAIRS_UNTIL = 12.0, 15.0
 """The same for repairs. Parity in advance on the group meets what many need, so only the rare needs
 go by unicast. On the simulated access point that costs less up to a ratio of about 15."""
-_USELESS_MISSES = 0.5
 _FASTER = 0.7
 """Unicast frames that are not this much shorter buy nothing for the sharing that is lost."""
 _COMFORTABLE, _ROOM = 0.7, 0.9
 """Shares of the air. Past the first, key frames queue and copies miss too; the second is all."""
+_WORSE_OFF = 0.15, 0.5
+"""Bounds on the share of misses at which unicast counts as worse than multicast was."""
 _CROWDED_MISSES = 0.06
 """A share of sources. Copies that crowd the air still do better than that."""
 _TYPICAL_BLOCK = 25
@@ -170,7 +171,8 @@ def _is_worse_off(receiver: ReceiverPaths, air: AirTimes, situation: Situation) 
         return False
     if not receiver.misses.is_failing or air.group * situation.rate > _COMFORTABLE:
         return False
-    return receiver.misses.share > (_USELESS_MISSES if receiver.need else _CROWDED_MISSES)
+    least, most = _WORSE_OFF
+    return receiver.misses.share > min(max(receiver.misses.share_before, least), most)
 
 
 class PathChooser:
@@ -260,9 +262,7 @@ class PathChooser:
         shared = air.group * _shared_repair([receiver.group.loss for receiver in on_group])
         if shared * situation.rate < _REPAIRS_WORTH_SAVING / (3 if in_use else 1):
             return False
-        apart = sum(
-            max(air.unicast(r), _LEAST_FRAME) for r in on_group if not _is_clean(r)
-        )
+        apart = sum(max(air.unicast(r), _LEAST_FRAME) for r in on_group if not _is_clean(r))
         return apart < air.group * (_REPAIRS_UNTIL if in_use else _REPAIRS_BELOW)
 
     def _grant(
@@ -280,6 +280,8 @@ class PathChooser:
         for_all = used + rate * sum(map(air.unicast, unsound))
         if 2 * len(unsound) > len(receivers) and for_all > _ROOM:
             needy = [r for r in needy if r.need is Use.REPAIRS or r.group.is_silent]
+        if air.copies_only_crowd(situation):
+            needy = [receiver for receiver in needy if receiver.group.is_silent]
         needy.sort(key=lambda r: (not r.group.is_silent, r.use < r.need, air.unicast(r)))
         for receiver in needy:
             share = 1.0 if receiver.need is Use.EVERYTHING else receiver.group.loss

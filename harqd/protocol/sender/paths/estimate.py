@@ -86,6 +86,7 @@ class MissEstimate:
         self.is_failing = False
         self._tolerated = _MISS_FACTOR * target
         self._last: Status | None = None
+        self._settled = self._missed = self._updated_at = 0.0
         self.restart(-math.inf)
 
     @property
@@ -93,21 +94,26 @@ class MissEstimate:
         return self._missed / (self._settled + 1)
 
     def restart(self, counts_from: float) -> None:
+        self.share_before = self.share
         self.is_failing, self._counts_from = False, counts_from
         self._settled = self._missed = self._reports = 0.0
 
-    def update(self, status: Status, elapsed: float, now: float) -> None:
+    def update(self, status: Status, now: float) -> bool:
+        """Returns whether it has just begun to fail."""
         last, self._last = self._last, status
+        elapsed, self._updated_at = max(now - self._updated_at, 0.0), now
         if not last or now < self._counts_from:
-            return
+            return False
         missed = max(wrapped(status.missed - last.missed), 0)
         keep = math.exp(-elapsed / _MISS_MEMORY)
         self._settled = self._settled * keep + max(wrapped(status.settled - last.settled), 0)
         self._missed = self._missed * keep + missed
         self._reports = self._reports * keep + bool(missed)
-        self.is_failing = self._reports >= _LEAST_MISSING_REPORTS and self._missed >= max(
+        was_failing, persists = self.is_failing, self._reports >= _LEAST_MISSING_REPORTS
+        self.is_failing = persists and self._missed >= max(
             _LEAST_MISSES, self._tolerated * self._settled
         )
+        return self.is_failing and not was_failing
 
 
 class ReceiverPaths:

@@ -15,7 +15,7 @@ from harqd.protocol.sender.paths.repair_path import WITH_SOURCES, RepairPath
 from harqd.protocol.sender.paths.table import PathTable
 from harqd.settings.streams import SendSettings
 from harqd.wire.frames import DONE, LEAVING, PATHS_HEARD
-from harqd.wire.paths import IN_GROUP, Use
+from harqd.wire.paths import IN_GROUP, UNANSWERED, Use
 from harqd.wire.report import Report
 from harqd.wire.sizes import SOURCE_HEADER
 
@@ -109,7 +109,7 @@ class PathManager:
         )
 
     def hear(self, report: Report, control: ControlDatagram) -> bool:
-        """For a member's report. Returns whether it is the first to tell of the member's paths."""
+        """For a member's report. Returns whether it asks to be told that its PATHS is heard."""
         receiver, now = self.receivers.get(report.who.identity), control.arrived
         is_new = not receiver
         if not receiver:
@@ -125,26 +125,30 @@ class PathManager:
             if report.status.flags & LEAVING:
                 receiver.wanted = Use.NOTHING
                 self.table.close(receiver)
-        if self.table.hear(receiver, control, report.echo) or changed or is_new:
+        # Without PATHS, a report may have come from the group's port, which takes no unicast.
+        if report.paths or receiver.path or control.peer == receiver.heard_from:
+            changed |= self.table.hear(receiver, control, report.echo)
+        if changed or is_new:
             self._due_at = min(self._due_at, self._reviewed_at + self._pause(_PROMPT_REVIEW))
-        return is_new
+        return bool(report.paths and report.paths.flags & UNANSWERED)
 
     def _measure(self, receiver: ReceiverPaths, report: Report, now: float) -> bool:
         """Returns whether something has happened that could change a choice."""
-        if not report.paths or not self._trusted_from <= now < self._ran_at + SILENCE:
+        if not self._trusted_from <= now < self._ran_at + SILENCE:
             return False
-        elapsed, receiver.measured_at = max(now - receiver.measured_at, 0.0), now
-        changed = receiver.in_group and receiver.group.update(
-            report.paths.group, elapsed, in_use=True
+        changed = bool(
+            report.status and receiver.in_group and receiver.misses.update(report.status, now)
         )
+        if not report.paths:
+            return changed
+        elapsed, receiver.measured_at = max(now - receiver.measured_at, 0.0), now
+        if receiver.in_group:
+            changed |= receiver.group.update(report.paths.group, elapsed, in_use=True)
         if receiver.path:
             in_use = receiver.use is Use.EVERYTHING
             changed |= receiver.unicast.update(report.paths.unicast, elapsed, in_use=in_use)
             receiver.unicast_failed &= receiver.unicast.frame_time is None
-        was_failing = receiver.misses.is_failing
-        if report.status and receiver.in_group:
-            receiver.misses.update(report.status, elapsed, now)
-        return changed or receiver.misses.is_failing > was_failing
+        return changed
 
     def note_time(self, now: float) -> None:
         """Call it before reports are heard. Nobody answers for the time this host stood still."""
