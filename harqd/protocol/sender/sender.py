@@ -240,6 +240,7 @@ class Sender:
         self.paths.advance(now)
         if self.paths.group_idle != was_idle:
             scheduler.disregard_reports(now)
+            scheduler.congestion.restart(now, self.tx.state.wire_bytes)
         if self.tx.state.copies != self._copies:
             # The scheduler plans one copy of the stream, and `--max-rate` is for all of them.
             self._copies = self.tx.state.copies

@@ -83,7 +83,8 @@ def test_forged_reports_are_counted_and_change_nothing():
 def test_reports_of_a_forgotten_receiver_cannot_bring_it_back(later):
     bench = recorded(key=KEY)
     bench.receivers.clear()
-    bench.now += later - 0.5
+    bench.run(5.5)
+    bench.now += later - 6.0
     bench.run(0.5)
     for report in bench.reports:
         bench.to_sender(report.data)
