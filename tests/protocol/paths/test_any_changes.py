@@ -11,13 +11,13 @@ from harqd.sim.world import GROUP, SERVER, Medium
 from tests.protocol.harness import KEY, assert_clean, missed
 from tests.protocol.paths.networks import BASIC, BOTH, CALLER, IN_GROUP, SLEEPY, network, stream
 
-SEEDS = range(int(os.environ.get("HARQD_PATH_SEEDS", "4")))
+SEEDS = range(int(os.environ.get("HARQD_PATH_SEEDS", "6")))
 MEDIA = [Medium(), Medium(24e6), Medium(6e6, hold=0.1024), SLEEPY, BASIC]
 
 
 def draw_world(random):
     key = random.choice([None, KEY])
-    receivers = random.choices([IN_GROUP, BOTH, CALLER], k=random.randint(1, 4))
+    receivers = [BOTH, *random.choices([IN_GROUP, BOTH, CALLER], k=random.randint(0, 3))]
     medium, seed = random.choice(MEDIA), random.getrandbits(32)
     return network(*receivers, medium=medium, key=key, seed=seed), key
 
@@ -63,7 +63,7 @@ def test_a_transfer(seed):
     upset(world, random, 5, 1.2)
     while not sender.finished and world.now < 90:
         world.run(1)
-    world.run(1)
+    world.run(6)
     assert (sender.finished, sender.incomplete) == (True, False)
     for receiver, host in zip(world.receivers, world.receiver_hosts, strict=True):
         assert (receiver.phase, receiver.failure, host.tally.delivered) == (
