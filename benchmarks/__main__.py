@@ -138,11 +138,11 @@ def measure(
         )
     directory.mkdir(parents=True, exist_ok=True)
     install.debian_packages(name for part in parts for name in PARTS[part].packages(options))
+    hardware = machine.describe()
     for part in parts:
         path = directory / f"{part}.json"
         kept = load(path).rows if keep and part == "transports" and path.exists() else []
         rows = {row["key"]: row for row in kept}
-        hardware = machine.describe()
         for row in PARTS[part].measure(options):
             key = row.get("key", f"{row.get('table')} {len(rows) + 1}")
             print(f"{part}: {key}", file=sys.stderr)

@@ -17,9 +17,9 @@ def describe() -> str:
     kernel = ".".join(platform.release().split(".")[:2])
     system = f"{platform.system()} {kernel}, Python {platform.python_version()}"
     peers = (f"{name} {version}" for name in _PEERS if (version := _version(_PEERS[name])))
-    return (
-        ", ".join([f"{_cpu_model()} ({platform.machine()}), {cores} cores", system, *peers]) + "."
-    )
+    text = ", ".join([f"{_cpu_model()} ({platform.machine()}), {cores} cores", system, *peers])
+    load = os.getloadavg()[0]
+    return f"{text}. It was busy, at a load average of {load:.0f}." if load > cores else f"{text}."
 
 
 def _cpu_model() -> str:

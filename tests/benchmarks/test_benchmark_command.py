@@ -52,6 +52,12 @@ def test_updating_the_docs_keeps_the_text_and_the_other_rows(
     assert "| `wifi` | 1.125 / 5.0e-4 |  |  |  |  | 1.250 / *0.05*† |" in lines
 
 
+def test_the_performance_page_has_a_place_for_every_table() -> None:
+    page = command.PAGE.read_text()
+    names = [name for part in command.PARTS.values() for name in part.TABLES]
+    assert [name for name in names if f"<!-- {name} -->" not in page] == []
+
+
 def test_video_keeps_its_rate_and_comes_in_frames() -> None:
     video = SCENARIOS["video"]
     frames = Counter(time for time in video.offer_times() if 1 <= time < 2)
