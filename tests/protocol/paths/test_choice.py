@@ -77,6 +77,19 @@ def test_a_receiver_without_unicast_gets_no_less_beside_ones_that_have_it():
     assert after[1:] == [0, 0]
 
 
+def test_one_train_that_comes_too_quickly_moves_nobody():
+    world = network(*[IN_GROUP] * 3, medium=BASIC, loss=0)
+    stream(world)
+    heard = world.receivers[0].rx.state.paths[0]
+    train = heard.train
+    world.set_medium(Medium(1e9))
+    while heard.train == train:
+        world.run(0.1)
+    world.set_medium(BASIC)
+    assert missed(world, 5) == [0, 0, 0]
+    assert len(switches(world)) == 1
+
+
 def test_a_crowd_stays_on_multicast():
     world = network(*[IN_GROUP] * 16, medium=Medium(12e6, hold=0.1024), loss=0.05)
     stream(world, deadline=0.4, warm_up=6)

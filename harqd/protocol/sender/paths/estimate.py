@@ -73,7 +73,9 @@ class PathEstimate:
             self.lost = self.lost * keep + wrapped(status.lost - last.lost)
         timed = status.train not in (0, last.train)
         if timed:
-            self.frame_time = status.frame_time
+            # A stall on the way bunches a train up, so a quicker time must be seen twice.
+            before = 0.0 if self.frame_time is None else last.frame_time
+            self.frame_time = max(status.frame_time, before)
         if timed or in_use:
             self.delays.append(status.most_delay)
         return timed or self.is_silent != was_silent
