@@ -18,6 +18,8 @@ use_environment() {
         "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root${extra:+[$extra]}" \
             "${pins[@]}" ||
             { echo "The build failed. It needs gcc, python3-dev and libffi-dev." >&2; return 1; }
+        # A slow CPU takes many seconds to compile it, each time if it may not write the result.
+        "$venv/bin/python" -m compileall -q "$root/harqd"
         echo "$fingerprint" >"$venv/fingerprint"
     fi
     export PATH=$venv/bin:$PATH

@@ -62,6 +62,15 @@ class Row(NamedTuple):
             return Row.explicit(self.data[:span])
         return self._replace(span=span)
 
+    def weight(self) -> tuple[int, int]:
+        """How many coefficients are 1, and how many are not 0. In dense rows 1 is taken as rare."""
+        if self.kind is RowKind.MASK:
+            ones = int.from_bytes(self.data, "little").bit_count()
+            return ones, ones
+        if self.kind is RowKind.EXPLICIT:
+            return self.data.count(1), self.span - self.data.count(0)
+        return self.span * (self == Row.mds(self.span, 0)), self.span
+
     def coefficients(self) -> bytes:
         """One element of GF(2^8) for each source in the span, as the wire defines them."""
         if self.kind is RowKind.MASK:

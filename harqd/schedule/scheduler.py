@@ -24,7 +24,7 @@ ONE_WAY_TRANSFER_TARGET = 1e-9
 _FASTEST_TRANSFER = 100_000
 _SEARCH_SHARE, _SAVED_UP = 0.02, 30.0
 """Of the CPU, and the seconds of that share which may be spent at once."""
-_STEP_DECISIONS, _STEP_DUTY = 8, 0.3
+_STEP_DECISIONS, _STEP_DUTY = 10, 0.15
 """A step of a search takes about as long as this many decisions, and this share of the time."""
 _REFIT_INTERVAL = 1.0
 _AGED = 4.0

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 _MEMORY_SECONDS = 30.0
 _MEMORY_SAMPLES = 10_000
 _WATCH_SECONDS = (0.4, 3.0)
+_UNREMARKABLE = 9.0
+"""Variances. Nearer its mean than this a count needs no test."""
 _RISE, _FALL = 7.0, 10.0
 """The log-likelihood ratios that count as a change."""
 
@@ -21,7 +23,8 @@ class Counts:
 
     @property
     def share(self) -> float:
-        return min(max(self.lost / self.total, 0.0), 1.0) if self.total > 0 else 0.0
+        lost, total = self.lost, self.total
+        return lost / total if 0 < lost < total else float(0 < total <= lost)
 
     def error(self, dispersion: float = 1.0) -> float:
         """One standard deviation. `dispersion` is how much bursts inflate the variance."""
@@ -50,13 +53,16 @@ class LossRateEstimator:
         elapsed, self._updated = now - self._updated, now
         counts = self.counts
         expected = counts.share
-        high = expected + counts.error(dispersion)
         aged = min(elapsed / _MEMORY_SECONDS, total / (_MEMORY_SAMPLES * dispersion))
         counts.add(total, lost, math.exp(-aged))
         # One very long fade is not as rare as the variance alone would make it.
         spread = 2 * dispersion - 1
         for watch, seconds in zip(self._watches, _WATCH_SECONDS, strict=True):
             watch.add(total, lost, math.exp(-elapsed / seconds))
+            usual = expected * watch.total
+            if (watch.lost - usual) ** 2 < _UNREMARKABLE * spread * usual * (1 - expected):
+                continue
+            high = expected + counts.error(dispersion)
             if watch.lost > high * watch.total:
                 changed = watch.surprise(high, spread) > _RISE
             else:

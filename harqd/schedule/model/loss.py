@@ -63,11 +63,9 @@ class RowProfile(NamedTuple):
 def row_profile(code: BlockCode, k: int, expected_parity: int, rows: int) -> RowProfile:
     sparsity, work, covered = [], [], 0
     for row in islice(code.reservoir(k, expected_parity), rows):
-        coefficients = row.coefficients()
-        zeros, ones = coefficients.count(0), coefficients.count(1)
-        work.append(RowWork(ones, row.span - zeros - ones))
-        beyond = (k - row.span) / max(k - covered, 1)
-        sparsity.append(max(zeros / row.span, beyond))
+        ones, terms = row.weight()
+        work.append(RowWork(ones, terms - ones))
+        sparsity.append(max(1 - terms / row.span, (k - row.span) / max(k - covered, 1)))
         covered = row.span
     usual = slice(1, max(2, expected_parity))
     later = RowWork(*(sum(each) / len(each) for each in zip(*work[usual], strict=True)))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 from harqd.codes.base import BlockCode
 from harqd.codes.mds import MDS
@@ -29,6 +30,11 @@ _QUEUE_TAIL, _MOST_LOAD = 2.0, 0.95
 _EXACT = 1e-20
 
 
+@lru_cache(maxsize=16)
+def _answer_sizes(wasted: float, spare: float | None) -> list[int]:
+    return [answer_size(need, wasted, spare) for need in MODELLED_NEEDS]
+
+
 class Predictor:
     """For one code on one problem."""
 
@@ -41,10 +47,9 @@ class Predictor:
         """With the parity that meets the aim for the least, or else the most that is allowed."""
         block = _Block(self, scheme, None, self._negligible)
         parity = least = block.least_parity() if for_target else block.parity_for_unheard()
-        for more in range(least + 1, block.most + 1) if scheme.rounds else ():
-            if block.cost(more) >= block.cost(parity):
-                break
-            parity = more
+        cost = block.cost(parity)
+        while scheme.rounds and parity < block.most and (lower := block.cost(parity + 1)) < cost:
+            parity, cost = parity + 1, lower
         return self._assess(block, parity, least)
 
     def least_parity(self, scheme: Scheme) -> int:
@@ -148,7 +153,7 @@ class _Block:
         else:
             usual = math.ceil(self.heavy + (0 if code.progressive else math.log2(k)))
             self.expected = usual if fixed is None else fixed
-            most = min(most, 4 * usual + 16) if fixed is None else most
+            most = min(most, 3 * usual + 8) if fixed is None else most
             self.rows = loss.row_profile(code, k, self.expected, max(most, 2))
         self.times = CodingTimes(problem, self.rows.first, self.rows.later)
         self.wasted = 1 - (1 - network.loss) * (1 - self.rows.later_sparsity / 2)
@@ -174,7 +179,7 @@ class _Block:
             Round(
                 heard,
                 network.memory(max(timing.packet_time(problem), spread)),
-                [answer_size(need, self.wasted, spare) for need in MODELLED_NEEDS],
+                _answer_sizes(self.wasted, spare),
             )
             for spare, spread in ((None, 0.0), (scheme.spare, scheme.spread))
         )

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from harqd.codes.mds import MDS
 from harqd.schedule.model.problem import Network, Problem, Steps
 from harqd.schedule.plan.planner import best_plan
 
@@ -24,6 +25,8 @@ class Advice(NamedTuple):
 def advise(problem: Problem, outage: float = 0.0) -> Steps[Advice]:
     """`outage` is the longest stretch of the stream that a receiver has missed at once."""
     traffic, network, goal = problem
+    if goal.code == "auto":
+        goal = goal._replace(code=MDS.name)  # no other code needs less
     lavish = goal._replace(max_overhead=max(_LAVISH_OVERHEAD, 2 * goal.max_overhead))
     unlimited = yield from best_plan(Problem(traffic, network, lavish._replace(max_rate=math.inf)))
     deadline = overhead = rate = None
