@@ -12,6 +12,7 @@ enum {
     REPORTS_HELD = 128,    // half of what a sender can hold for Python
     BATCHES_IN_A_ROW = 16, // so that a flood cannot keep the input waiting
 };
+enum { BURST_BATCHES = 8 };
 enum { WAKE, INPUT, NETWORK };
 
 struct hq_send_pump {
@@ -105,12 +106,14 @@ hq_time hq_send_pump_run(hq_send_pump *pump) {
     hq_send_ports *ports = &pump->ports;
     bool finished = ports->input.finished, woken = false;
     // Each call looks at the descriptors at least once, however busy Python is.
-    for (bool waited = false;; waited = true) {
+    for (int waits = 0;; waits++) {
         hq_time now = hq_clock();
         if (hq_table_note_stall(pump->table, pump->due, now)) read_reports(pump);
         hq_dispatch(&pump->dispatcher, now);
         hq_time attention = hq_tx_attention(pump->tx);
         bool has_event = woken || ports->too_big || ports->input.finished != finished;
+        // On a slow CPU the rest of a burst would grow stale if Python ran after each batch of it.
+        bool waited = waits > (pump->input.more ? BURST_BATCHES : 0);
         if (has_event || (waited && attention <= now)) {
             ports->behind = hq_table_is_behind(pump->table);
             ports->routine = !has_event && !ports->behind;

@@ -11,7 +11,7 @@ are the median receiver's, since one bad radio link is no bottleneck.
 """
 
 import math
-from collections import deque
+from collections import ChainMap, deque
 from collections.abc import Hashable
 from statistics import median
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from typing import NamedTuple
 from harqd.schedule.estimate.loss_rate import Counts
 
 _SETTLE, _MEASURE = 0.5, 0.5
-_ENOUGH_DATAGRAMS, _MOST_RECEIVERS = 100, 1000
+_ENOUGH_DATAGRAMS, _MOST_RECEIVERS, _REPORTS_KEPT = 100, 1000, 4
 _QUEUE, _LONG_QUEUE = 0.008, 0.032
 """The first is more than a clock's drift or a machine's jitter adds to the least delay."""
 _QUEUE_LOSS, _EXCESS_LOSS, _COLLAPSE = 0.01, 0.03, 0.4
@@ -69,20 +69,23 @@ class CongestionController:
         self._probe: tuple[Load, float] | None = None
         self._calm = self._retries = 0
         self._held_off_until = now
+        self._seen: ChainMap[Hashable, tuple[Counts, Counts, float]] = ChainMap()
         self.restart(now, 0)
 
     def restart(self, now: float, wire_bytes: int, settle: float = _SETTLE) -> None:
         self._began, self._bytes_before, self._measure_from = now, wire_bytes, now + settle
-        self._seen: dict[Hashable, tuple[Counts, Counts, float]] = {}
+        # Receivers with no news report less often, and the median must not be that of the rest.
+        recent = [] if settle else self._seen.maps[: _REPORTS_KEPT - 1]
+        self._seen = ChainMap({}, *recent)
         self._datagrams = 0.0
 
     def add(
         self, receiver: Hashable, recent: Counts, final: Counts, least_delay: float, now: float
     ) -> None:
-        if now < self._measure_from or len(self._seen) >= _MOST_RECEIVERS:
+        if now < self._measure_from or len(self._seen.maps[0]) >= _MOST_RECEIVERS:
             return
         self._datagrams += recent.total
-        if known := self._seen.get(receiver):
+        if known := self._seen.maps[0].get(receiver):
             recent = Counts(recent.total + known[0].total, recent.lost + known[0].lost)
             least_delay = min(least_delay, known[2])
         self._seen[receiver] = recent, final, least_delay
@@ -92,7 +95,7 @@ class CongestionController:
 
     def review(self, now: float, wire_bytes: int, conditions: Conditions) -> None:
         """Call it when it is due."""
-        seen, before = self._seen.values(), self.rate_limit
+        seen, before = list(self._seen.values()), self.rate_limit
         loss = median([counts.share for counts, _, _ in seen])
         load = Load(
             rate=max(8 * (wire_bytes - self._bytes_before) / (now - self._began), 1.0),
@@ -128,7 +131,9 @@ class CongestionController:
 
     def _probe_down(self, load: Load, floor: float) -> None:
         self._calm = 0
-        rate_limit = max(floor, _BELOW_CAPACITY * load.rate * (1 - load.loss))
+        # While repair keeps up with it, the loss is no measure of how much too fast we are.
+        carried = load.rate * (1 - load.loss * (load.final_loss >= self._harm))
+        rate_limit = max(floor, _BELOW_CAPACITY * carried)
         if rate_limit < _SMALLEST_CUT * load.rate:
             self._probe = load, self.rate_limit
         elif load.queue > self._own_queue + _QUEUE:

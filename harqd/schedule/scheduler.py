@@ -22,12 +22,12 @@ from harqd.schedule.verdict import Verdict
 ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""
 _FASTEST_TRANSFER = 100_000
-_SEARCH_SHARE, _SAVED_UP = 0.02, 30.0
+_SEARCH_SHARE, _SAVED_UP = 0.01, 60.0
 """Of the CPU, and the seconds of that share which may be spent at once."""
 _STEP_DECISIONS, _STEP_DUTY = 10, 0.15
 """A step of a search takes about as long as this many decisions, and this share of the time."""
 _REFIT_INTERVAL = 1.0
-_AGED = 4.0
+_AGED = 8.0
 """A plan made at a bad moment must not last, so smaller changes count once it is this old."""
 _AMPLE_ROUNDS, _LAX = 3, 4
 """With this many, answers follow a change by themselves, and the plan may lag."""
@@ -164,6 +164,11 @@ class Scheduler:
             self._planned_at = now
             searches = settled or now >= self._search_from
             self._jobs.append(self._replan(problem, now) if searches else self._refit(problem))
+
+    def is_calm(self, now: float) -> bool:
+        """Whether routine reports could teach little that is new."""
+        known = now > self._settled_at + _NEW_INPUT and self.goal.deadline is not None
+        return known and self.congestion.rate_limit == math.inf and self.goal.uses_blocks
 
     def ask_advice(self, path: Path | None, tell: Callable[[Advice], None]) -> None:
         """For one receiver, or for all that are served. `tell` is called once it is worked out."""

@@ -26,7 +26,7 @@ class Profile:
     """Watts above idle while transmitting."""
     air_rate: float
     decision_time: float = QUICKEST_DECISION
-    """Seconds of Python for one block or one NACK."""
+    """Seconds of Python for one decision; a NACK takes three."""
 
 
 PI_ZERO_W = Profile(
@@ -61,7 +61,7 @@ PROFILE = (
     Setting(
         "decision-time",
         kinds.DURATION,
-        "Python's work for one block or one NACK",
+        "Python's work for one decision; a NACK takes three",
         default_rule="250 multiplies, or 25us if that is more",
         least="0.1ns",
         most="1s",

@@ -127,7 +127,7 @@ class Pacing(NamedTuple):
 
 _ANNOUNCE = struct.Struct("!BBBHHHHI8e")
 ANNOUNCE_BYTES = _ANNOUNCE.size
-ASKS, PER_PACKET, STOPPED, OFFERS_UNICAST = 1, 2, 4, 8
+ASKS, PER_PACKET, STOPPED, OFFERS_UNICAST, CALM = 1, 2, 4, 8, 16
 
 
 class Announcement(NamedTuple):
@@ -252,6 +252,22 @@ def pack_nacks(nacks: Iterable[Nack]) -> bytes:
         for first, sources, equations, seen in nacks
     )
     return pack_frame(FrameType.NACK, b"".join(entries))
+
+
+_LONE_NACK = struct.Struct(
+    "!" + "".join(each.format[1:] for each in (_HEADER, _FRAME, _IDENTITY, _FRAME, _NACK))
+)
+_LONE_NACK_FRAMES = (FrameType.IDENTITY, IDENTITY_BYTES, FrameType.NACK, NACK_BYTES)
+
+
+def unpack_lone_nack(datagram: bytes) -> tuple[int, Identity, Nack] | None:
+    """Most reports are one NACK and nothing else. Returns such a one's number, author and NACK."""
+    if len(datagram) != _LONE_NACK.size:
+        return None
+    fields = _LONE_NACK.unpack(datagram)
+    if fields[2:4] + fields[7:9] != _LONE_NACK_FRAMES:
+        return None
+    return fields[1], Identity._make(fields[4:7]), Nack._make(fields[9:])
 
 
 def unpack_nacks(body: bytes) -> list[Nack]:

@@ -11,6 +11,7 @@ from harqd.wire.frames import (
     Nack,
     Status,
     parse_datagram,
+    unpack_lone_nack,
     unpack_nacks,
 )
 from harqd.wire.paths import Paths, unpack_token
@@ -28,6 +29,8 @@ class Report(NamedTuple):
 
     @classmethod
     def parse(cls, datagram: bytes) -> "Report":
+        if lone := unpack_lone_nack(datagram):
+            return cls(lone[0], lone[1], False, None, None, [lone[2]])
         _, number, listed = parse_datagram(datagram)
         frames = dict(listed)
         status, ack = frames.get(FrameType.STATUS), frames.get(FrameType.ACK)

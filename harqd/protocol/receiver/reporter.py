@@ -7,7 +7,16 @@ from harqd.native.core import MICROSECOND, to_micros, to_seconds
 from harqd.native.rx import GROUP, Rx
 from harqd.protocol.receiver.nacks import due_nacks
 from harqd.protocol.receiver.remote_sender import RemoteSender
-from harqd.wire.frames import DONE, FrameType, Status, pack_ack, pack_frame, pack_nacks, wrapped
+from harqd.wire.frames import (
+    CALM,
+    DONE,
+    FrameType,
+    Status,
+    pack_ack,
+    pack_frame,
+    pack_nacks,
+    wrapped,
+)
 
 _MAX_COPIES = 4
 _SHORTEST_STATUS_INTERVAL = 0.02
@@ -15,6 +24,8 @@ _SHORTEST_ACK_PERIOD = 0.002
 _SMALL_GROUP_INTERVAL = 0.11
 _UNICAST_INTERVAL = 0.5
 """Reports keep a unicast path open, so they go this often however large the group is."""
+_CALM_INTERVAL, _CALM_SILENCE, _LOSS_RISE = 1.5, 0.45, 1.3
+"""Reading a STATUS is much of a slow sender's work, so one with no news may wait this long."""
 _WORRYING_SILENCE = 1.0
 _WORRIED_SPEED_UP = 4
 
@@ -33,6 +44,8 @@ class Reporter:
         self._missed_before = state.lost + state.late
         self._status_from, self._status_phase = now, random.random()
         self._status_release = state.release
+        self._reported = (0, 0, self._missed_before)
+        self._all_is_well = False
         self._acked_top = state.top
         self._overdue_at = math.inf
         self._overdue_until = self._looked_at = now
@@ -41,12 +54,24 @@ class Reporter:
     def _status_wait(self) -> float:
         interval = self._sender.beacon.announcement.pacing.status_interval
         state = self._rx.state
-        if interval > _UNICAST_INTERVAL and self._sender.next_by_own_port:
+        if self._all_is_well:
+            interval = max(interval, _CALM_INTERVAL)
+        elif interval > _UNICAST_INTERVAL and self._sender.next_by_own_port:
             if state.use or not state.paths[GROUP].heard_at:
                 interval = _UNICAST_INTERVAL
             elif self._looked_at - state.heard_at * MICROSECOND > _WORRYING_SILENCE:
                 interval = max(interval / _WORRIED_SPEED_UP, _UNICAST_INTERVAL)
         return self._status_phase * max(interval, _SHORTEST_STATUS_INTERVAL)
+
+    def _has_no_news(self, now: float) -> bool:
+        """Whether a STATUS would say much the same as the last."""
+        state, (datagrams, lost, missed) = self._rx.state, self._reported
+        if state.use or state.ended or now - state.heard_at * MICROSECOND > _CALM_SILENCE:
+            return False
+        link = state.link
+        usual = (link.datagrams - datagrams) * lost / max(datagrams, 1)
+        rise = link.lost - lost - _LOSS_RISE * usual
+        return state.lost + state.late == missed and rise < 3 * math.sqrt(max(usual, 0.0)) + 1
 
     @property
     def alarm(self) -> float:
@@ -64,6 +89,7 @@ class Reporter:
         """The frames to send now, in how many copies, and whether STATUS is among them."""
         rx, sender, self._looked_at = self._rx, self._sender, now
         announcement = sender.beacon.announcement
+        self._all_is_well = bool(announcement.flags & CALM) and self._has_no_news(now)
         frames, copies = b"", 1
         if rx.policy.per_packet:
             frames = self._ack(now)
@@ -123,6 +149,7 @@ class Reporter:
             burst_micros=link.burst_time,
             burst_bytes=link.burst_bytes,
         )
+        self._reported = (link.datagrams, link.lost, state.lost + state.late)
         link.burst_time = link.burst_bytes = 0
         link.least_delay, link.most_delay = to_micros(math.inf), 0
         self._status_from, self._status_phase = now, 0.8 + 0.4 * self._random.random()

@@ -4,7 +4,7 @@ from harqd.native.core import MEMORY_CAP, to_micros
 from harqd.native.tx import Tx
 from harqd.schedule.model import timing
 from harqd.schedule.scheduler import Scheduler
-from harqd.wire.frames import ASKS, OFFERS_UNICAST, PER_PACKET, STOPPED, Announcement, Pacing
+from harqd.wire.frames import ASKS, CALM, OFFERS_UNICAST, PER_PACKET, STOPPED, Announcement, Pacing
 
 _TRANSFER_STATUS_RATE = 250
 _TRANSFER_PATIENCE = 0.01
@@ -26,7 +26,7 @@ def status_interval(receivers: int, *, live: bool) -> float:
 
 
 def announcement(
-    scheduler: Scheduler, tx: Tx, receivers: int, epoch: int, *, stopped: bool
+    scheduler: Scheduler, tx: Tx, receivers: int, epoch: int, *, stopped: bool, calm: bool
 ) -> Announcement:
     plan, config = scheduler.plan, tx.config
     problem, scheme = plan.problem, plan.scheme
@@ -38,6 +38,7 @@ def announcement(
     trusts_fec = plan.feasible and goal.loss_margin == 1 and network.feedback_loss < 1
     steady = config.live and traffic.input_burst == 1 and not plan.code.progressive
     flags = (STOPPED if stopped else 0) | (OFFERS_UNICAST if config.max_paths else 0)
+    flags |= CALM if calm else 0
     if config.per_packet:
         flags |= PER_PACKET
     elif scheme.rounds or not trusts_fec:

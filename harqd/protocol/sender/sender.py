@@ -144,6 +144,7 @@ class Sender:
         self._began = self._now = self._tick_at = self._alarm = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._announced = b""
+        self._calm, self._news = False, (0, 0, False)
         self._scope = scope_of(settings).pack() if aead else b""
         self._announced_group, self._copies = 0, route.destinations
         self._sampler = CounterSampler(self.tx, self.scheduler, now)
@@ -257,7 +258,11 @@ class Sender:
     def _tick(self, now: float) -> None:
         scheduler, state = self.scheduler, self.tx.state
         starting = state.offered > 0 and scheduler.input.is_guessing
-        self._tick_at = now + (TICK / 5 if starting or self._input_over else TICK)
+        was_calm, hurried = self._calm, starting or self._input_over
+        self._calm = (
+            scheduler.is_calm(now) and self.paths.is_quiet and not (hurried or self.path_mtu.search)
+        )
+        self._tick_at = now + (TICK / 5 if hurried else 2 * TICK if self._calm else TICK)
         self.feedback.expire_silent(now)
         self._sampler.read(now)
         scheduler.review(now)
@@ -265,7 +270,10 @@ class Sender:
             self._reporter.review(now)
         self._policy.model_queue(scheduler.group.drain)
         self._blocks.review_orders(now)
-        self._announce()
+        news = len(self.membership), self.feedback.epoch(now), bool(scheduler.usual_parity)
+        if not (was_calm and self._calm and news == self._news):
+            self._news = news
+            self._announce()
 
     def _adopt_plan(self) -> None:
         self._policy.pace(self.scheduler)
@@ -277,7 +285,12 @@ class Sender:
     def _announce(self) -> None:
         self._announced_group, epoch = len(self.membership), self.feedback.epoch(self._now)
         terms = announcement(
-            self.scheduler, self.tx, len(self.membership), epoch, stopped=self._stopped
+            self.scheduler,
+            self.tx,
+            len(self.membership),
+            epoch,
+            stopped=self._stopped,
+            calm=self._calm,
         )
         all_read = self._input_over and not self._stopped
         frames = pack_with_content(terms, self.settings.label, self.tx.digest if all_read else None)

@@ -6,8 +6,8 @@ largest need where the waste and the NACKs saved are worth the same. That holds 
 and unequal receivers with no model of any.
 """
 
-_STEP = 0.4
-"""Packets for each block, at most."""
+_STEP, _MOST_SAVED = 0.3, 3.0
+"""Packets, for each packet that a block wasted or could have saved."""
 _PULL = 0.25
 """Towards what the block was sent with. Blocks are judged late, and that must not overshoot."""
 _TRUSTED_AFTER = 8
@@ -27,6 +27,6 @@ class DemandEstimator:
     def add(self, k: int, usual_k: int, share: float, saved: float | None) -> None:
         """`saved` is what one more packet would have saved, in packets; None if nobody asked."""
         self._blocks += 1
-        step = -1.0 if saved is None else min(saved, 1.0)
+        step = -1.0 if saved is None else min(saved, _MOST_SAVED)
         self.share += _PULL * (share - self.share) + _STEP * step / max(k, usual_k)
         self.share = max(self.share, 0.0)

@@ -18,8 +18,9 @@ _RTT_CREEP = 6e-4
 _OLD_RTT_CREEP = 2e-5
 _REPORT_DISPERSION, _FADED_REPORT_DISPERSION = 1.5, 8.0
 """In a fade, a NACK is lost with all its copies and retries."""
-_CURRENT = 1.5
+_CURRENT = 2.2
 """Counts over more seconds than this say too little about the present."""
+_SLOW_REPORTS, _FEWEST_PEAKS = 1.0, 3
 _LARGE_SAMPLE = 200
 _QUEUE_ERROR = 2.0
 """How many times longer than the modelled queue a delay may be, and still be that queue."""
@@ -69,6 +70,8 @@ class Path:
         self.loss.add(seen.datagrams, seen.lost, now, dispersion)
         self.misses.add(seen.settled, seen.missed, now)
         self._peaks.append(seen.most_delay)
+        while seen.seconds > _SLOW_REPORTS and len(self._peaks) > _FEWEST_PEAKS:
+            self._peaks.popleft()
         self.peak_delay = typical_peak(self._peaks)
         self.return_jitter = max(0.0, typical_peak(self._round_trips) - self.rtt)
         self.reordering, self.multiply_time = seen.reordering, seen.multiply_time

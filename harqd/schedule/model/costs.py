@@ -23,8 +23,10 @@ _QUICK_MULTIPLY = 0.5e-6
 _NOTICEABLE_SHARE = 0.002
 """Of a packet's radio energy, for one multiply."""
 _SLOW_DECISION = PI_ZERO_W.decision_time / 5
+_NACK_DECISIONS = 3
+"""A NACK is read, weighed and answered."""
 _ROWS_A_DECISION = 50
-"""Making this many rows takes Python about as long as answering a NACK."""
+"""Making this many rows takes Python about as long as one decision."""
 _REPORT_AIR, _LONGEST_REPORT = 500, 0.001
 """The bytes that a radio could send in the time of a report, with its preamble and its retries."""
 _WAKE_UP_BYTES = 200
@@ -76,7 +78,10 @@ class Prices:
         self.byte = profile.radio_power * max(8 / profile.air_rate, network.byte_time)
         self.second = profile.cpu_power
         self.block = self.second * profile.decision_time
-        self.nack = self.block + self.second * guess_decision_time(network.multiply_time)
+        deciding = _NACK_DECISIONS * profile.decision_time + guess_decision_time(
+            network.multiply_time
+        )
+        self.nack = self.second * deciding
         self.nack += self.byte * (NACK_DATAGRAM + problem.goal.envelope)
         multiply = max(profile.multiply_time, network.multiply_time)
         dear = multiply * self.second > _NOTICEABLE_SHARE * self.byte * REFERENCE_BYTES

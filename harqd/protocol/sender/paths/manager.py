@@ -46,6 +46,8 @@ class PathManager:
     def __init__(
         self, tx: Tx, membership: Membership, settings: SendSettings, events: EventQueue, now: float
     ) -> None:
+        self.is_quiet = False
+        """Nothing is being probed, and nobody has a path of its own."""
         self.receivers: dict[int, ReceiverPaths] = {}
         """The members that can take unicast."""
         self.table = PathTable(tx, events)
@@ -112,6 +114,10 @@ class PathManager:
         """For a member's report. Returns whether it asks to be told that its PATHS is heard."""
         receiver, now = self.receivers.get(report.who.identity), control.arrived
         is_new = not receiver
+        if receiver and not (
+            receiver.path or receiver.wanted or report.status or report.paths or report.echo
+        ):
+            return False
         if not receiver:
             if not report.paths:
                 return False
@@ -187,6 +193,7 @@ class PathManager:
             pause = _EAGER_REVIEW
         elif self.table.holders or any(r.wanted or r.probe_due for r in in_group):
             pause = _BUSY_REVIEW
+        self.is_quiet = pause == _QUIET_REVIEW
         self._reviewed_at, self._due_at = now, now + self._pause(pause)
 
     def _drop_failed(self, now: float) -> None:
