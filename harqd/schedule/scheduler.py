@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 
-from harqd.codes import BLOCK_CODES
 from harqd.codes.mds import MDS
 from harqd.schedule.congestion import CongestionController
 from harqd.schedule.estimate.demand import DemandEstimator
@@ -15,8 +14,9 @@ from harqd.schedule.model import timing
 from harqd.schedule.model.predict import Predictor
 from harqd.schedule.model.problem import Goal, Network, Problem, Steps, Traffic, finish
 from harqd.schedule.plan.advice import Advice, advise
+from harqd.schedule.plan.plain import plain_plan
 from harqd.schedule.plan.plan import Plan, Scheme
-from harqd.schedule.plan.planner import best_plan, plain_plan
+from harqd.schedule.plan.planner import best_plan, chosen_code
 from harqd.schedule.verdict import Verdict
 
 ONE_WAY_TRANSFER_TARGET = 1e-9
@@ -204,7 +204,7 @@ class Scheduler:
         unknown = now < self._settled_at or problem.network.receivers < len(self.group.paths)
         plan = None
         if (unknown or self.verdict.beyond_help) and problem.goal.uses_blocks:
-            plan = plain_plan(problem, BLOCK_CODES.get(problem.goal.code, MDS))
+            plan = plain_plan(problem, chosen_code(problem))
         plan = plan or (yield from self._plan(problem))
         self._planned_for = problem
         self._adopt(plan)

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from harqd.schedule.model.problem import Goal, Network, Problem, Traffic, finish
 from harqd.schedule.model.timing import input_batch
 from harqd.schedule.plan.advice import advise
-from harqd.schedule.plan.planner import best_plan, evaluate, pure_plan
+from harqd.schedule.plan.planner import best_plan
 from harqd.settings.profile import PI_ZERO_W
 from harqd.sim.question import FAST_CPU
+from harqd.sim.what_if import evaluate, pure_plan
 
 
 def problem(*, rate=950, loss=0.05, rtt=0.01, receivers=4, burst=0.0, feedback=True, **goal):
@@ -47,7 +48,7 @@ def test_a_group_gets_a_mix_that_beats_both_corners():
     mix = finish(best_plan(question))
     assert mix.scheme.parity and mix.scheme.rounds
     for arq in (False, True):
-        assert mix.cost < finish(pure_plan(question, arq=arq)).cost
+        assert mix.cost < pure_plan(question, arq=arq).cost
 
 
 def test_fades_spread_the_parity_of_a_sparse_stream():
@@ -67,7 +68,7 @@ def test_a_batch_of_input_is_short_beside_the_deadline_and_a_fade(conditions, so
 
 def test_coding_time_counts_against_the_deadline():
     fast, slow = (
-        finish(evaluate(problem(profile=profile, feedback=False), 78, 10))
+        evaluate(problem(profile=profile, feedback=False), 78, 10)
         for profile in (FAST_CPU, PI_ZERO_W)
     )
     assert fast.feasible
@@ -95,6 +96,7 @@ def test_on_a_pi_each_code_wins_somewhere_and_auto_is_never_dearer():
         {"receivers": 1, "feedback": False, "rate": 200},
         {"receivers": 2, "loss": 0.15, "rate": 200, "rtt": 0.08},
         {"receivers": 8},
+        {"receivers": 30, "feedback": False, "loss": 0.15, "rate": 400, "deadline": 0.3},
         {"receivers": 30, "rate": 400, "deadline": 0.3},
     ]:
         auto, *forced = (

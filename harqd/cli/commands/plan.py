@@ -19,6 +19,7 @@ from harqd.schedule.plan.plan import Plan
 from harqd.settings import kinds
 from harqd.settings.setting import Setting, read_values
 from harqd.sim.question import problem_of
+from harqd.sim.what_if import evaluate
 
 EXAMPLE = """\
 harqd plan --rate 10M --loss 5% --rtt 10ms --receivers 8 --deadline 100ms
@@ -68,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     if searched:
         plan, *others = finish(planner.rank_codes(problem, all_codes=not arguments.json))
     else:
-        plan, others = finish(planner.evaluate(problem, k, parity)), []
+        plan, others = evaluate(problem, k, parity), []
     if arguments.json:
         results.print_json(_figures(plan))
     else:

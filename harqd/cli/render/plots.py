@@ -12,9 +12,10 @@ from harqd.cli.render.plan_table import least_wire_ratio
 from harqd.errors import Failure
 from harqd.schedule.model.problem import finish
 from harqd.schedule.plan.plan import Plan
-from harqd.schedule.plan.planner import best_plan, pure_plan
+from harqd.schedule.plan.planner import best_plan
 from harqd.settings.units import format_duration, format_rate, format_share
 from harqd.sim.scenario import Sample, Scenario
+from harqd.sim.what_if import pure_plan
 
 _DEADLINES = 25
 _INTERVALS = 50
@@ -34,9 +35,9 @@ def plot_overheads(plan: Plan, path: Path) -> None:
     for label, style, plans in (
         ("FEC alone", "s--", (pure_plan(each, arq=False) for each in problems)),
         ("ARQ alone", "^--", (pure_plan(each, arq=True) for each in problems)),
-        ("harqd's mix", ".-", map(best_plan, problems)),
+        ("harqd's mix", ".-", (finish(best_plan(each)) for each in problems)),
     ):
-        overheads = [_overhead(finish(steps)) for steps in plans]
+        overheads = list(map(_overhead, plans))
         axes.plot([1e3 * each for each in deadlines], overheads, style, label=label, markersize=4)
     axes.plot(1e3 * goal.deadline, _overhead(plan), "k*", markersize=11, label="this plan")
     axes.axhline(100 * (least_wire_ratio(problem) - 1), color="gray", label="least possible")

@@ -7,6 +7,7 @@ from harqd.codes.rows import Row
 from harqd.native.bench import time_block
 from harqd.schedule.model.loss import RowWork
 from harqd.schedule.model.problem import Problem
+from harqd.schedule.model.timing import NACK_DECISIONS
 from harqd.settings.profile import (
     PI_ZERO_W,
     REFERENCE_BYTES,
@@ -23,8 +24,6 @@ _QUICK_MULTIPLY = 0.5e-6
 _NOTICEABLE_SHARE = 0.002
 """Of a packet's radio energy, for one multiply."""
 _SLOW_DECISION = PI_ZERO_W.decision_time / 5
-_NACK_DECISIONS = 3
-"""A NACK is read, weighed and answered."""
 _ROWS_A_DECISION = 50
 """Making this many rows takes Python about as long as one decision."""
 _REPORT_AIR, _LONGEST_REPORT = 500, 0.001
@@ -78,7 +77,7 @@ class Prices:
         self.byte = profile.radio_power * max(8 / profile.air_rate, network.byte_time)
         self.second = profile.cpu_power
         self.block = self.second * profile.decision_time
-        deciding = _NACK_DECISIONS * profile.decision_time + guess_decision_time(
+        deciding = NACK_DECISIONS * profile.decision_time + guess_decision_time(
             network.multiply_time
         )
         self.nack = self.second * deciding

@@ -10,17 +10,12 @@ from itertools import islice
 from typing import NamedTuple
 
 from harqd.codes.base import BlockCode
-from harqd.native.loss_model import GilbertChannel, try_code
+from harqd.native.loss_model import GilbertChannel
 from harqd.schedule.model.problem import Network, Traffic
 
 MAX_PARITY = 500
 _UNLUCKY = 2.5
 """Standard deviations."""
-_ENUMERABLE = 16
-_MOST_SAMPLED_PACKETS = 60_000_000
-_SAMPLES_AT_ONCE = 5000
-_ENOUGH_FAILURES = 800
-"""For a figure within a twentieth."""
 
 
 def block_channel(
@@ -71,17 +66,3 @@ def row_profile(code: BlockCode, k: int, expected_parity: int, rows: int) -> Row
     later = RowWork(*(sum(each) / len(each) for each in zip(*work[usual], strict=True)))
     later_sparsity = 0.0 if code.progressive else sum(sparsity[usual]) / len(sparsity[usual])
     return RowProfile(tuple(sparsity), work[0], later, later_sparsity)
-
-
-def tried_loss(code: BlockCode, channel: GilbertChannel) -> float:
-    """The sources that a block loses with FEC alone, from its real rows. It can take seconds."""
-    k, parity = channel.sources, channel.parity
-    rows = [row.coefficients() for row in islice(code.reservoir(k, parity), parity)]
-    if k + parity <= _ENUMERABLE:
-        return try_code(channel, rows, trials=0)[0]
-    lost, failures, batches = 0.0, 0, 0
-    most_batches = _MOST_SAMPLED_PACKETS / (k + parity) / _SAMPLES_AT_ONCE
-    while failures < _ENOUGH_FAILURES and batches < most_batches:
-        mean, failed = try_code(channel, rows, _SAMPLES_AT_ONCE, seed=batches)
-        lost, failures, batches = lost + mean, failures + failed, batches + 1
-    return lost / batches

@@ -1,11 +1,10 @@
 """Predicts the loss, delay, bytes and energy of one scheme."""
 
 import math
-from dataclasses import replace
 from functools import lru_cache
 
 from harqd.codes.base import BlockCode
-from harqd.codes.mds import MDS
+from harqd.codes.mds import MAX_LENGTH, MDS
 from harqd.native.loss_model import MODELLED_NEEDS, Outlook, Repair, Round, block_outlooks
 from harqd.schedule.model import loss, timing
 from harqd.schedule.model.costs import CodingTimes, Prices, report_time
@@ -19,7 +18,8 @@ _MAX_NACKS_A_ROUND = 50
 """About what back-off lets through when a whole large group is in need."""
 _MODELLED_ROUNDS = 12
 """More are modelled as this many, further apart."""
-_COPY_WORTH = 0.5
+_TRANSFER_ROUNDS, _LONGEST = 8, MAX_LENGTH - 2
+_COPY_WORTH = 0.6
 """Of a NACK: a copy shares its wake-ups."""
 _TAIL_SHARE = 0.25
 """Of the aim, for lost tails that go unnoticed."""
@@ -59,13 +59,21 @@ class Predictor:
         block = _Block(self, scheme, scheme.parity, _EXACT)
         return self._assess(block, scheme.parity, scheme.parity)
 
-    def predict_exactly(self, scheme: Scheme) -> Plan:
-        """For FEC alone the code's real rows are tried, which is too slow for a sender."""
-        plan = self.predict(scheme)
-        if self.code is MDS or scheme.rounds:
-            return plan
-        channel = _Block(self, scheme, scheme.parity, _EXACT).channel
-        return replace(plan, residual=loss.tried_loss(self.code, channel) / scheme.k)
+    def rounds_after(self, k: int) -> int:
+        """About how many a block of `k` sources leaves time for."""
+        traffic, network, goal = self.problem
+        if network.feedback_loss >= 1 or goal.deadline is None:
+            return _TRANSFER_ROUNDS if network.feedback_loss < 1 else 0
+        left = timing.time_to_spare(self.problem, 1) - traffic.time_to_collect(k)
+        return max(0, int(left / self.cycle))
+
+    def longest_within(self, seconds: float) -> int:
+        """The longest block that is collected in time, and has enough rows for heavy loss."""
+        traffic, network, _ = self.problem
+        k = min(traffic.sources_within(max(seconds, 0.0)), self.code.max_sources)
+        while k > 1 and k + loss.heavy_loss(traffic, network, k) / (1 - network.loss) > _LONGEST:
+            k -= 1 + k // 64
+        return k
 
     def _assess(self, block: "_Block", parity: int, least_parity: int) -> Plan:
         problem, (traffic, network, goal) = self.problem, self.problem

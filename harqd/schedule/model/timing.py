@@ -21,6 +21,8 @@ IDLE_INTERVAL = 0.2
 _GUARD_SHARE, _LEAST_GUARD, _MOST_GUARD = 0.025, 0.0015, 0.01
 _MARGIN_A_DOUBLING = 0.01
 """Of the deadline, each time the loss margin doubles: the misses may be late packets."""
+NACK_DECISIONS, _BUSY_DECISIONS = 3, 20
+"""A NACK is read, weighed and answered. Other work may keep Python for much longer."""
 _BACKOFF_ROUNDS = 1.2
 _PARITY_SPEEDUP, _LONGEST_PACING = 4, 0.0005
 """A long burst of parity leaves at this many times the input's rate."""
@@ -58,7 +60,11 @@ def margin(problem: Problem, rounds: int) -> float:
     elif rounds:
         kept_free += REACTION  # a dense stream has several sources within any slip of a round
     doublings = math.log2(problem.goal.loss_margin)
-    return kept_free + REACTION + _MARGIN_A_DOUBLING * deadline * doublings
+    return (
+        kept_free
+        + max(REACTION, _BUSY_DECISIONS * problem.goal.profile.decision_time)
+        + _MARGIN_A_DOUBLING * deadline * doublings
+    )
 
 
 def trip(problem: Problem) -> float:
@@ -66,6 +72,11 @@ def trip(problem: Problem) -> float:
     network = problem.network
     quickest = network.rtt / 2 + network.jitter
     return quickest + min(network.queue, max((problem.goal.deadline or 0.0) - quickest, 0.0) / 2)
+
+
+def time_to_spare(problem: Problem, rounds: int) -> float:
+    """For collecting and for the rounds."""
+    return (problem.goal.deadline or 0.0) - trip(problem) - margin(problem, rounds)
 
 
 def packet_time(problem: Problem) -> float:
@@ -82,7 +93,7 @@ def round_trip(problem: Problem) -> float:
     """From the end of one burst of parity to the first packet of the next, with no back-off."""
     network = problem.network
     waits = network.jitter + network.return_jitter + network.reordering
-    deciding = problem.goal.profile.decision_time
+    deciding = NACK_DECISIONS * problem.goal.profile.decision_time
     # Peaks of jitter and a slow wake-up seldom come together.
     return network.rtt + GATHER + deciding + packet_time(problem) + math.hypot(waits, REACTION)
 

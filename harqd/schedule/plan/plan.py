@@ -10,6 +10,11 @@ from harqd.schedule.model.timing import Budget
 
 REPAIR_HEADROOM = 1.25
 """Needs are uneven, and a limit that only meets their mean binds half the time."""
+_SAFE_SHARE, _RISK_WORTH = 0.3, 0.05
+"""Real links stall in ways that no fit foresees, and only time for repair covers that. So each
+share of the deadline that collecting takes beyond the safe one counts as this much of the cost."""
+_SAFETY_WORTH = 0.008
+"""Of the cost, for a residual loss well under the aim."""
 
 
 class Scheme(NamedTuple):
@@ -92,3 +97,19 @@ class Plan:
         carried &= network.rtt / 2 + network.queue <= (goal.deadline or 0.0)
         fits = self.in_time and self.affordable and (carried or goal.deadline is None)
         return fits and self.residual <= max(goal.target, self.problem.aim)
+
+
+def rank(plan: Plan) -> tuple[bool, bool, float]:
+    """Lower is better: in time, then within the aim, then cheap."""
+    problem, scheme = plan.problem, plan.scheme
+    shortfall, score = plan.residual / problem.aim, plan.cost
+    if deadline := problem.goal.deadline:
+        wary = math.sqrt(problem.goal.loss_margin)
+        collecting = plan.budget.collect / deadline if scheme.rounds else 1.0
+        score *= 1 + _RISK_WORTH * wary * max(0.0, collecting - _SAFE_SHARE / wary)
+    if not plan.affordable:
+        # Only the cheapest needs will be served, and the fewer bytes they take the more of them.
+        return not plan.in_time, True, math.inf if scheme.parity else score
+    if shortfall > 1:
+        return not plan.in_time, True, score * math.sqrt(shortfall)
+    return not plan.in_time, False, score * (1 + _SAFETY_WORTH * math.sqrt(shortfall))
