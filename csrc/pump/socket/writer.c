@@ -2,10 +2,12 @@
 
 #include <errno.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <time.h>
 
 #include <linux/errqueue.h>
+#include <linux/sockios.h>
 
 #include "pump/port.h"
 
@@ -16,11 +18,21 @@ enum {
     MOST_ERRORS = 32,
 };
 
+// A device says ENOBUFS both when its queue is full and when it will never take the datagram, as a
+// veth does whose peer has a lower MTU. With nothing of ours queued, the latter is likelier.
+enum { EMPTY_QUEUE_PATIENCE = 20 * HQ_MILLISECOND };
+
+static hq_time patience_with(const hq_write *write, int error) {
+    int queued = 1;
+    if (error == ENOBUFS) ioctl(write->socket->fd, SIOCOUTQ, &queued);
+    return queued ? write->patience : hq_min(write->patience, EMPTY_QUEUE_PATIENCE);
+}
+
 // Returns whether to try again. `give_up_at` is 0 until the first wait.
 static bool wait_for_room(const hq_write *write, int error, hq_time *give_up_at) {
     if (write->socket->stalled || !write->patience) return false;
     hq_time now = hq_clock();
-    if (!*give_up_at) *give_up_at = now + write->patience;
+    if (!*give_up_at) *give_up_at = now + patience_with(write, error);
     write->socket->stalled = now >= *give_up_at;
     if (write->socket->stalled) return false;
     struct pollfd room = {.fd = error == EAGAIN ? write->socket->fd : -1, .events = POLLOUT};

@@ -47,6 +47,16 @@ def test_a_transfer_outlives_a_link_that_narrows_in_silence(host, original, tmp_
     assert sender.expect("MTU is lower")["mtu"] == 1280
 
 
+def test_a_transfer_passes_a_device_that_refuses_long_packets(host, far, original, tmp_path):
+    far.ip("link set eth0 mtu 1280")  # as in a container; the near end of the veth says ENOBUFS
+    original.write_bytes(original.read_bytes()[:200_000])
+    receiver = far.recv("--from", "10.0.0.1:7000", "--output", tmp_path / "copy", "--drop", "5%")
+    sender = host.send("--serve", "0.0.0.0:7000", "--input", original, "--wait-for", 1)
+    assert (sender.status(), receiver.status()) == (0, 0)
+    assert (tmp_path / "copy").read_bytes() == original.read_bytes()
+    assert sender.expect("MTU is lower")["mtu"] == 1280
+
+
 def test_the_default_mtu_follows_the_interface_and_a_larger_is_explained(host):
     far = host.neighbour()
     connect(host, far, mtu=1300)
