@@ -21,12 +21,14 @@ class Link:
         self.interface, self.waiting = interface, False
         self._last_used = interface.name if interface else None
 
-    def _wait(self, place: Place) -> None:
+    def _wait(self, place: Place, *, lacks_address: bool = False) -> None:
         self.interface = None
         if not self.waiting:
             self.waiting = True
             event = "waiting for the interface"
-            if not self._wanted:
+            if lacks_address:
+                event = "waiting for an address that this host lacks"
+            elif not self._wanted:
                 event = "waiting for a route or an address; --interface names the way"
             named = {"interface": self._wanted} if self._wanted else {}
             self._log.warning(event, **named, address=str(place), there_are=interfaces.listing())

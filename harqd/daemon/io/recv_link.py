@@ -101,7 +101,7 @@ class RecvLink(Link):
             ready = sockets.bind(sock, place.on(interface))
         if not ready:
             self._close(STREAM_SOCKET)
-            self._wait(place)
+            self._wait(place, lacks_address=not (place.is_multicast or place.is_wildcard))
             return
         self._use(interface)
         named = {"interface": interface.name} if interface else {}
@@ -121,4 +121,7 @@ class RecvLink(Link):
                 return
             self._use(interface)
             sockets.send_unicast_by(sock, interface)
-        self.called = (place.on(interface) if place.is_link_local else place).peer
+        called = (place.on(interface) if place.is_link_local else place).peer
+        if called != self.called:
+            self.called = called
+            self._log.info("calling", sender=str(place))

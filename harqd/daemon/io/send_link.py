@@ -99,7 +99,7 @@ class SendLink(Link):
             if served.host == "::":
                 self._listen(sockets.anywhere(socket.AF_INET, served.port), is_served=True)
         if not self._sockets[self._served_listener]:
-            self._wait(served)
+            self._wait(served, lacks_address=not served.is_wildcard)
         elif not self._serving:
             self._serving = True
             self._log.info("serving", address=str(served))

@@ -64,6 +64,18 @@ def test_callers_are_answered_from_the_address_that_they_called(host, far, origi
     assert all(copy.read_bytes() == original.read_bytes() for copy in copies.values())
 
 
+def test_an_address_that_the_host_lacks_is_named_and_awaited(host, far):
+    sender = host.send_live("--serve", "10.0.0.3:7000")
+    listener = host.recv_live("--listen", "10.0.0.3:7001")
+    caller = far.recv_live("--from", "10.0.0.3:7000")
+    assert caller.expect("calling")["sender"] == "10.0.0.3:7000"
+    for process in (sender, listener):
+        assert process.expect("this host lacks")["address"].startswith("10.0.0.3:")
+    host.ip("address add 10.0.0.3/24 dev eth0")
+    listener.expect("listening")
+    caller.expect("following")
+
+
 def test_a_served_port_is_not_shared_with_a_second_sender(host):
     host.need_namespace()
     host.send_live("--serve", "0.0.0.0:7000", "--to", "127.0.0.1:6000").expect("serving")
