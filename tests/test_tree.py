@@ -44,6 +44,21 @@ def test_everything_that_the_tests_install_is_locked():
             assert locked[canonicalize_name(wanted.name)] in wanted.specifier
 
 
+def anchors(page):
+    """As GitHub makes them from the headings: a repeated one is numbered."""
+    headings = re.findall(r"^#+ (.*)", re.sub(r"(?s)```.*?```", "", page.read_text()), re.M)
+    counts = Counter(re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings)
+    return {f"{name}-{n}" if n else name for name, count in counts.items() for n in range(count)}
+
+
+def test_the_links_in_the_docs_lead_somewhere():
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
+        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name}: {name}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {name}#{anchor}"
+
+
 def test_the_contributors_map_is_true():
     for line in (ROOT / "CONTRIBUTING.md").read_text().splitlines():
         paths = [ROOT / name for name in re.findall(r"`([\w.]+/[\w./]*)`", line)]

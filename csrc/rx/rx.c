@@ -371,12 +371,12 @@ void hq_rx_acknowledge(hq_rx *rx) {
 hq_nack *hq_rx_next_nack(hq_rx *rx, hq_time now) {
     if (!rx->following) return NULL;
     hq_rx_tidy(rx);
-    hq_nack *need = hq_nacks_take_due(&rx->nacks, now);
-    if (!need) return NULL;
-    uint32_t last = need->first + need->count - 1;
+    hq_nack *nack = hq_nacks_take_due(&rx->nacks, now);
+    if (!nack) return NULL;
+    uint32_t last = nack->first + nack->count - 1;
     while (hq_store_slot(&rx->store, last)->symbol) last--;
-    need->expiry = hq_rx_hole_expiry(rx, last);
-    return need;
+    nack->expiry = hq_rx_hole_expiry(rx, last);
+    return nack;
 }
 
 size_t hq_rx_missing(const hq_rx *rx, uint8_t *bitmap) {

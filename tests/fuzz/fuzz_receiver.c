@@ -136,8 +136,8 @@ static void pass_time(void) { run.now += (hq_time)choose_scaled(choose8() % 8 ==
 static void read_nacks(void) {
     uint8_t bitmap[HQ_MISSING_BYTES];
     hq_time retry = 1 + (hq_time)choose_scaled(10);
-    for (hq_nack *need; (need = hq_rx_next_nack(run.rx, run.now)); need->due = run.now + retry)
-        CHECK(need->need && need->need <= need->count);
+    for (hq_nack *nack; (nack = hq_rx_next_nack(run.rx, run.now)); nack->due = run.now + retry)
+        CHECK(nack->need && nack->need <= nack->count);
     CHECK(hq_rx_missing(run.rx, bitmap) <= sizeof bitmap);
     hq_rx_acknowledge(run.rx);
 }

@@ -19,7 +19,7 @@ def one_block(bench, lose):
 
 @pytest.fixture(autouse=True)
 def steady_input(monkeypatch):
-    """Before it has measured its input a sender expects clumps, and stretches blocks to them."""
+    """Before it has measured its input a sender expects bursts, and stretches blocks to them."""
     monkeypatch.setattr(
         "harqd.schedule.estimate.traffic.TrafficEstimator.update", lambda self, latest: None
     )

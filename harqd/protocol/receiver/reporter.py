@@ -25,7 +25,7 @@ _SMALL_GROUP_INTERVAL = 0.11
 _UNICAST_INTERVAL = 0.5
 """Reports keep a unicast path open, so they go this often however large the group is."""
 _CALM_INTERVAL, _CALM_SILENCE, _LOSS_RISE = 1.5, 0.45, 1.3
-"""Reading a STATUS is much of a slow sender's work, so one with no news may wait this long."""
+"""Reading a STATUS is much of a slow sender's work, so one with nothing new may wait this long."""
 _WORRYING_SILENCE = 1.0
 _WORRIED_SPEED_UP = 4
 
