@@ -5,7 +5,7 @@
 
 #include "core/wire.h"
 
-enum { FIRST_CAPACITY = 256 };
+enum { FIRST_CAPACITY = 256, PADDED_COPIES = HQ_MAX_SPAN + 1 };
 
 hq_store hq_store_make(hq_pool *pool, uint32_t base) {
     return (hq_store){.pool = pool, .base = base, .top = base};
@@ -14,10 +14,15 @@ hq_store hq_store_make(hq_pool *pool, uint32_t base) {
 void hq_store_clear(hq_store *store) {
     hq_store_retire(store, store->top);
     free(store->slots);
+    free(store->padding);
     *store = hq_store_make(store->pool, store->top);
 }
 
 static bool grow(hq_store *store, uint32_t width) {
+    // Its pages cost nothing until they are written, and with packets of one size they never are.
+    if (!store->padding)
+        store->padding = aligned_alloc(HQ_ALIGNMENT, PADDED_COPIES * store->pool->size);
+    if (!store->padding) return false;
     uint32_t capacity = FIRST_CAPACITY;
     while (capacity < width) capacity *= 2;
     hq_slot *slots = calloc(capacity, sizeof *slots);
@@ -44,10 +49,21 @@ void hq_store_retire(hq_store *store, uint32_t base) {
     if (!hq_store_covers(store, base) && hq_ahead(base, store->top) < 0) return;
     for (; store->base != base && store->base != store->top; store->base++) {
         hq_slot *slot = hq_store_slot(store, store->base);
-        hq_pool_give(store->pool, slot->symbol);
+        hq_pool_give_halved(store->pool, slot->symbol, slot->halvings);
         *slot = (hq_slot){0};
     }
     if (store->base != base) store->base = store->top = base;
+}
+
+uint8_t *hq_store_add(hq_store *store, uint32_t sequence, uint8_t pieces, size_t length) {
+    unsigned halvings = hq_pool_halvings(store->pool, HQ_SYMBOL_PAYLOAD + length);
+    uint8_t *symbol = hq_pool_take_halved(store->pool, halvings);
+    if (!symbol) return NULL;
+    hq_put_symbol_prefix(symbol, pieces, length);
+    *hq_store_slot(store, sequence) = (hq_slot){.symbol = symbol,
+                                                .valid = (uint16_t)(HQ_SYMBOL_PAYLOAD + length),
+                                                .halvings = (uint8_t)halvings};
+    return symbol;
 }
 
 void hq_store_put(hq_store *store, uint32_t sequence, uint8_t *symbol) {
@@ -57,9 +73,14 @@ void hq_store_put(hq_store *store, uint32_t sequence, uint8_t *symbol) {
 
 const uint8_t *hq_store_padded(const hq_store *store, uint32_t sequence, size_t length) {
     hq_slot *slot = hq_store_slot(store, sequence);
-    if (slot->symbol && slot->valid < length) {
-        memset(slot->symbol + slot->valid, 0, length - slot->valid);
-        slot->valid = (uint16_t)length;
+    if (!slot->symbol || slot->valid >= length) return slot->symbol;
+    if (length > hq_pool_size(store->pool, slot->halvings)) {
+        uint8_t *copy = store->padding + sequence % PADDED_COPIES * store->pool->size;
+        memcpy(copy, slot->symbol, slot->valid);
+        memset(copy + slot->valid, 0, length - slot->valid);
+        return copy;
     }
+    memset(slot->symbol + slot->valid, 0, length - slot->valid);
+    slot->valid = (uint16_t)length;
     return slot->symbol;
 }

@@ -37,7 +37,7 @@ static void encode(rig *r) {
 static void decode(rig *r) {
     for (uint32_t i = 0; i < r->block->lost_count; i++) {
         hq_slot *slot = hq_store_slot(&r->store, r->block->lost[i]);
-        hq_pool_give(&r->pool, slot->symbol);
+        hq_pool_give_halved(&r->pool, slot->symbol, slot->halvings);
         *slot = (hq_slot){0};
     }
     for (uint32_t i = 0; i < r->block->row_count; i++)

@@ -33,6 +33,7 @@ hq_time hq_rx_hole_expiry(const hq_rx *rx, uint32_t sequence) {
 
 void hq_rx_skip_to(hq_rx *rx, uint32_t sequence) {
     hq_rx_state *state = &rx->state;
+    rx->excess -= (uint32_t)hq_min(rx->excess, sequence - state->release);
     for (; state->release != sequence && state->release != rx->store.top; state->release++)
         state->lost += !hq_store_slot(&rx->store, state->release)->delivered;
     if (state->release == sequence) return;
@@ -116,8 +117,9 @@ static size_t deliver_out_of_order(hq_rx *rx, hq_time now, hq_slice *pieces) {
 }
 
 static bool wait_until(hq_rx *rx, hq_time moment, hq_time now) {
-    if (moment > now) rx->next_delivery = moment;
-    return moment > now;
+    if (moment <= now || rx->excess) return false;
+    rx->next_delivery = moment;
+    return true;
 }
 
 // `hole` holds up the release point. Returns whether that moved on.

@@ -8,6 +8,7 @@ enum {
     FRESH_HEARTBEAT = HQ_SECOND / 2,
     CLOCK_DOUBT = 20 * HQ_MILLISECOND, // how far off our idea of the sender's clock may be
     SOLVER_RESERVE = 512, // buffers that sources may not take, so that holes can always be filled
+    HEADROOM = 1024, // sources that may arrive before a nearly full store has let its oldest go
     SAME_BURST = 100,     // microseconds between the stamps of sources that were offered at once
     NAP_PACKETS = 24,     // fewer than the smallest socket buffer holds
 };
@@ -59,6 +60,7 @@ static void open_window(hq_rx *rx, uint32_t base, uint32_t first, hq_time now) {
     if (!reach(rx, first, now)) first = base;
     rx->state.release = rx->acknowledged_release = first;
     rx->abandoned = rx->present = rx->fresh = first;
+    rx->excess = 0;
     rx->state.ended = rx->state.broken = rx->sender_ended = false;
     rx->next_delivery = HQ_NEVER;
     rx->following = true;
@@ -80,6 +82,15 @@ static void note_boundary(hq_rx *rx, uint32_t boundary, hq_time now) {
     hq_nacks_cut(&rx->nacks, boundary, now + rx->policy.settle + rx->state.link.reordering);
 }
 
+// New sources are worth more to a live stream than waiting for its oldest, or with them.
+static void make_room(hq_rx *rx) {
+    bool nearly_full = hq_pool_room(&rx->symbols) < SOLVER_RESERVE + HEADROOM ||
+                       hq_store_width(&rx->store) > HQ_STORE_MAX_SLOTS - HEADROOM;
+    // One long source may need the room of many short ones.
+    if (nearly_full && hq_rx_is_live(rx))
+        rx->excess = (uint32_t)hq_min(rx->excess + HQ_WHOLE_BUFFER, HEADROOM);
+}
+
 static hq_verdict take_source(hq_rx *rx, hq_frame frame, hq_time now) {
     enum { BEFORE_PAYLOAD = HQ_SOURCE_BYTES + HQ_SYMBOL_PAYLOAD - HQ_SYMBOL_STAMP };
     if (frame.length < BEFORE_PAYLOAD || frame.length - BEFORE_PAYLOAD > rx->stream.max_piece)
@@ -99,12 +110,13 @@ static hq_verdict take_source(hq_rx *rx, hq_frame frame, hq_time now) {
     if (!reach(rx, sequence + 1, now) || !hq_store_covers(&rx->store, sequence))
         return HQ_DROP_OUT_OF_WINDOW;
     if (hq_store_slot(&rx->store, sequence)->symbol) return HQ_ACCEPTED; // parity was quicker
-    uint8_t *symbol = hq_pool_room(&rx->symbols) > SOLVER_RESERVE ? hq_pool_take(&rx->symbols) : 0;
+    make_room(rx);
+    if (hq_pool_room(&rx->symbols) <= SOLVER_RESERVE) return HQ_DROP_MEMORY_FULL;
+    uint8_t *symbol = hq_store_add(&rx->store, sequence, frame.type & HQ_SOURCE_PIECE_FLAGS,
+                                   frame.length - BEFORE_PAYLOAD);
     if (!symbol) return HQ_DROP_MEMORY_FULL;
 
-    hq_put_symbol_prefix(symbol, frame.type & HQ_SOURCE_PIECE_FLAGS, frame.length - BEFORE_PAYLOAD);
     memcpy(symbol + HQ_SYMBOL_STAMP, frame.body + HQ_SOURCE_BYTES, frame.length - HQ_SOURCE_BYTES);
-    hq_store_put(&rx->store, sequence, symbol);
     note_filled(rx, sequence);
     if (is_newest) {
         rx->newest_index = index;

@@ -28,6 +28,7 @@ struct hq_rx {
     uint32_t abandoned; // holes before this cannot be repaired any more
     uint32_t present;   // there are only holes from `release` up to here
     uint32_t fresh;     // immediate delivery has looked at everything before this
+    uint32_t excess;    // so many sources from `release` on may not wait: the store is nearly full
     hq_time top_at;     // when the top last moved
     hq_time next_delivery;
     bool sender_ended;

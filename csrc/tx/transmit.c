@@ -144,12 +144,12 @@ static uint8_t *put_source(hq_tx *tx, uint8_t *at, hq_slice *body, hq_time now) 
     uint8_t index = (uint8_t)tx->open.count;
     size_t length = hq_symbol_length(symbol);
     hq_time offered = tx->config.live ? tx->state.waiting_since : now;
+    *hq_store_slot(&tx->sent, tx->state.next) = *slot;
     slot->symbol = NULL;
     hq_store_retire(&tx->backlog, tx->backlog.base + 1);
     hq_tx_count_waiting(tx);
 
     hq_put32(symbol + HQ_SYMBOL_STAMP, (uint32_t)offered);
-    hq_store_put(&tx->sent, tx->state.next, symbol);
     if (now - offered > (tx->state.waiting ? 0 : UNDELAYED)) flags |= HQ_SOURCE_DELAYED;
     tx->timed |= !(flags & HQ_SOURCE_DELAYED);
     if (!tx->config.per_packet) flags |= join_block(tx, length, offered, now);

@@ -6,6 +6,7 @@
 
 enum {
     PARITY_RESERVE = 1024,         // buffers that input may not take
+    NEVER_EVICTED = 2 * HQ_MAX_SPAN, // the newest sources, whose blocks have yet to get parity
     BATCH_SLACK = 100,             // microseconds for the last of a batch to be late by
     CALL_GAP = 2 * HQ_MILLISECOND, // a flood of calls must not crowd out the reports
     CALL_BURST = 64,
@@ -57,25 +58,46 @@ const hq_tx_config *hq_tx_get_config(const hq_tx *tx) { return &tx->config; }
 
 uint64_t hq_tx_digest(const hq_tx *tx) { return hq_xxh64_value(&tx->digest); }
 
-size_t hq_tx_room(const hq_tx *tx) {
+static size_t free_room(const hq_tx *tx) {
     int64_t buffers = (int64_t)hq_pool_room(&tx->symbols) - PARITY_RESERVE;
     int64_t slots = HQ_STORE_MAX_SLOTS - hq_store_width(&tx->backlog) - hq_store_width(&tx->sent);
     return (size_t)hq_max(0, hq_min(buffers, slots));
 }
 
+size_t hq_tx_room(const hq_tx *tx) {
+    if (!tx->config.live) return free_room(tx);
+    int64_t most = hq_min((int64_t)hq_pool_capacity(&tx->symbols), HQ_STORE_MAX_SLOTS);
+    int64_t kept = hq_store_width(&tx->backlog) + tx->state.queued_parity + NEVER_EVICTED;
+    return (size_t)hq_max((int64_t)free_room(tx), most - PARITY_RESERVE - kept);
+}
+
+size_t hq_tx_capacity(size_t max_piece, size_t length) {
+    hq_pool pool = hq_pool_make(HQ_SYMBOL_PAYLOAD + max_piece, HQ_MEMORY_CAP);
+    size_t sources = (hq_pool_capacity(&pool) - PARITY_RESERVE)
+                     << hq_pool_halvings(&pool, HQ_SYMBOL_PAYLOAD + length);
+    return (size_t)hq_min((int64_t)sources, HQ_STORE_MAX_SLOTS);
+}
+
+// New input is worth more to a live stream than the chance to repair its oldest sources.
+static bool make_room(hq_tx *tx, size_t sources) {
+    while (free_room(tx) < sources) {
+        if (!tx->config.live || hq_store_width(&tx->sent) <= NEVER_EVICTED) return false;
+        hq_tx_release(tx, tx->sent.base + 1);
+    }
+    return true;
+}
+
 // Equal pieces, because a block's parity is as long as its longest source.
 static bool cut(hq_tx *tx, const uint8_t *bytes, size_t length, size_t pieces, hq_time offered) {
     uint32_t first = tx->backlog.top;
-    if (hq_tx_room(tx) < pieces || !hq_store_reach(&tx->backlog, first + (uint32_t)pieces))
+    if (!make_room(tx, pieces) || !hq_store_reach(&tx->backlog, first + (uint32_t)pieces))
         return false;
     for (size_t i = 0; i < pieces; i++) {
-        uint8_t *symbol = hq_pool_take(&tx->symbols);
-        if (!symbol) abort(); // under the cap, yet the system is out of memory
         size_t share = (length + pieces - i - 1) / (pieces - i);
         uint8_t flags = (i ? HQ_SOURCE_CONTINUES : 0) | (i + 1 < pieces ? HQ_SOURCE_CONTINUED : 0);
-        hq_put_symbol_prefix(symbol, flags, share);
+        uint8_t *symbol = hq_store_add(&tx->backlog, first + (uint32_t)i, flags, share);
+        if (!symbol) abort(); // under the cap, yet the system is out of memory
         memcpy(hq_put32(symbol + HQ_SYMBOL_STAMP, (uint32_t)offered), bytes, share);
-        hq_store_put(&tx->backlog, first + (uint32_t)i, symbol);
         bytes += share;
         length -= share;
     }

@@ -136,10 +136,13 @@ hq_tx_policy *hq_tx_get_policy(hq_tx *tx);
 hq_tx_state *hq_tx_get_state(hq_tx *tx);
 const hq_tx_config *hq_tx_get_config(const hq_tx *tx);
 
+// How many sources of `length` bytes a sender holds for repair.
+size_t hq_tx_capacity(size_t max_piece, size_t length);
+
 // For the driver.
 
 void hq_tx_offer(hq_tx *tx, const uint8_t *bytes, size_t length, hq_time offered);
-// How many more sources fit in memory.
+// How many more sources fit in memory. A live stream forgets its oldest to make room.
 size_t hq_tx_room(const hq_tx *tx);
 void hq_tx_receive(hq_tx *tx, const uint8_t *bytes, size_t length, const hq_address *from,
                    hq_time arrived);

@@ -27,6 +27,11 @@ ALL_PATHS: int = lib.HQ_PATH_ALL
 GROUP_PATH: int = lib.HQ_PATH_GROUP
 
 
+def store_capacity(max_piece: int, length: int) -> int:
+    """How many sources of this length a sender holds for repair."""
+    return lib.hq_tx_capacity(max_piece, length)
+
+
 class TxConfig(NamedTuple):
     session: int
     first_sequence: int

@@ -96,7 +96,7 @@ class Scheduler:
             traffic = Traffic(rate, traffic.longest, traffic.longest)
             if not self.group.paths:
                 goal = goal._replace(target=min(goal.target, ONE_WAY_TRANSFER_TARGET))
-        return Problem(traffic, network, goal)
+        return Problem(traffic, network, goal.within_store(traffic))
 
     def _within_reach(self) -> list[Path]:
         """A plan for a path that no plan can serve would only fail the others."""

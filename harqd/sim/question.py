@@ -25,7 +25,7 @@ FAST_CPU = Profile(
 def problem_of(scenario: Scenario) -> Problem:
     goal = _goal(scenario, one_way=scenario.no_feedback or scenario.feedback_loss == 1)
     traffic = _traffic(scenario, goal)
-    return Problem(traffic, _network(scenario, traffic), goal)
+    return Problem(traffic, _network(scenario, traffic), goal.within_store(traffic))
 
 
 def _longest_queue(scenario: Scenario, traffic: Traffic, byte_time: float) -> float:
@@ -74,11 +74,12 @@ def _goal(scenario: Scenario, *, one_way: bool) -> Goal:
         max_overhead=send.max_overhead,
         max_rate=send.max_rate or math.inf,
         envelope=layout.envelope(layout.Route(), keyed=False),
+        max_piece=layout.max_piece(send, layout.Route(), keyed=False),
     )
 
 
 def _traffic(scenario: Scenario, goal: Goal) -> Traffic:
-    pieces = math.ceil(scenario.size / layout.max_piece(scenario.send, layout.Route(), keyed=False))
+    pieces = math.ceil(scenario.size / goal.max_piece)
     longest = math.ceil(scenario.size / pieces)
     if goal.deadline is None:
         return Traffic(goal.max_rate / 8 / (longest + goal.envelope), longest, longest)

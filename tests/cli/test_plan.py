@@ -71,6 +71,12 @@ def test_the_table_has_the_capacity_and_the_runner_up(run):
     assert out.splitlines()[-1].split()[:2] == ["runner-up", "polar,"]
 
 
+def test_a_deadline_is_usable_only_as_far_as_the_store_reaches(run, plan):
+    assert "usable deadline  4.38 s" in run("--rate 50M --deadline 10s")[1]
+    assert "usable deadline" not in run("--rate 3M --size 188 --deadline 20s")[1]
+    assert plan("--rate 50M --deadline 10s")["delay_ms"] < 4400
+
+
 def test_the_advice_would_do(run, plan):
     link = "--loss 30% --rtt 200ms"
     status, out, _ = run(f"{link} --deadline 110ms")

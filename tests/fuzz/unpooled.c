@@ -5,24 +5,27 @@
 #include "core/pool.h"
 #include "core/util.h"
 
-enum { MOST_BUFFERS = 1536 };
+enum { MOST_BUFFERS = 1792 };
 
 hq_pool hq_pool_make(size_t size, size_t max_bytes) {
     size = hq_aligned(size);
-    return (hq_pool){.size = size, .limit = (size_t)hq_min(max_bytes / size, MOST_BUFFERS)};
+    size_t buffers = (size_t)hq_min(max_bytes / size, MOST_BUFFERS);
+    return (hq_pool){.size = size, .limit = buffers * HQ_WHOLE_BUFFER};
 }
 
 void hq_pool_clear(hq_pool *pool) {
     if (pool->in_use) abort();
 }
 
-void *hq_pool_take(hq_pool *pool) {
+// A small buffer counts as a whole one, to reach the limit sooner.
+void *hq_pool_take_halved(hq_pool *pool, unsigned halvings) {
     if (!hq_pool_room(pool)) return NULL;
-    pool->in_use++;
-    return aligned_alloc(HQ_ALIGNMENT, pool->size);
+    pool->in_use += HQ_WHOLE_BUFFER;
+    return aligned_alloc(HQ_ALIGNMENT, hq_pool_size(pool, halvings));
 }
 
-void hq_pool_give(hq_pool *pool, void *buffer) {
-    pool->in_use -= buffer != NULL;
+void hq_pool_give_halved(hq_pool *pool, void *buffer, unsigned halvings) {
+    (void)halvings;
+    if (buffer) pool->in_use -= HQ_WHOLE_BUFFER;
     free(buffer);
 }

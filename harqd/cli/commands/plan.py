@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
         results.print_json(_figures(plan))
     else:
         advice = finish(advise(problem)) if searched and not plan.feasible else None
-        results.print_table(describe(plan, others, advice))
+        results.print_table(describe(plan, others, advice, values["deadline"]))
     if arguments.plot:
         from harqd.cli.render.plots import plot_overheads
 

@@ -17,11 +17,14 @@ def least_wire_ratio(problem: Problem) -> float:
     return (1 + IPV4_HEADER / problem.traffic.size) / (1 - problem.network.loss)
 
 
-def describe(plan: Plan, runners_up: Sequence[Plan], advice: Advice | None) -> Rows:
+def describe(plan: Plan, runners_up: Sequence[Plan], advice: Advice | None, deadline: float | None) -> Rows:
     traffic, _, goal = plan.problem
     yield "feasible", "yes" if plan.feasible else f"no: {advice.cause if advice else _fault(plan)}"
     if advice:
         yield "would do", _remedies(advice)
+    if goal.deadline and goal.deadline != deadline:
+        held = format_duration(goal.deadline)
+        yield "usable deadline", f"{held}, which is all that the sender's store holds at this rate"
     yield "plan", _scheme(plan)
     if goal.deadline is not None or not plan.scheme.rounds:
         yield "residual loss", f"{plan.residual:.2g}, for a target of {goal.target:g}"

@@ -43,6 +43,7 @@ def announcement(
         flags |= PER_PACKET
     elif scheme.rounds or not trusts_fec:
         flags |= ASKS
+    deadline = scheduler.goal.deadline or 0.0  # the user's, even where the plan's is shorter
     return Announcement(
         flags=flags,
         copies=scheme.copies,
@@ -51,9 +52,9 @@ def announcement(
         epoch=epoch,
         receivers=receivers,
         stride=0 if config.live or receivers > _PROMPT_GROUP else tx.policy.window // 8,
-        deadline_micros=to_micros(goal.deadline or 0.0),
+        deadline_micros=to_micros(deadline),
         pacing=Pacing(
-            guard=timing.guard(goal.deadline or 0.0),
+            guard=timing.guard(deadline),
             rtt=network.rtt,
             retry=timing.round_trip(problem) + (0.0 if config.live else _TRANSFER_PATIENCE),
             backoff=backoff,

@@ -274,8 +274,11 @@ class Blocks:
         self.parity[block.plan.code.name, reason] += count
 
     def release_expired(self, offered_before: float) -> None:
-        held, count = self.held, 0
-        while count < len(held) and held[count].last_offered < offered_before:
+        """Also those that the store has let go of, to make room."""
+        held, count, oldest = self.held, 0, self._state.oldest
+        while count < len(held) and (
+            held[count].last_offered < offered_before or wrapped(held[count].first - oldest, 32) < 0
+        ):
             count += 1
         if count:
             self._release(count)

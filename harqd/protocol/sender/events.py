@@ -23,6 +23,7 @@ class SenderEvents:
         self._named: set[Path] = set()
         self._short_since = math.inf
         self._failing = self._forecast_told = self._congested = self._cutting = False
+        self._store_told = False
 
     def review(self, now: float) -> None:
         scheduler, add = self._scheduler, self._events.add
@@ -48,6 +49,8 @@ class SenderEvents:
     def _note_plan(self) -> None:
         plan = self._plan = self._scheduler.plan
         traffic, network, goal = plan.problem
+        if goal.deadline and goal.deadline != self._scheduler.goal.deadline:
+            self._note_small_store(goal.deadline)
         self._events.add(
             "debug",
             "new plan",
@@ -58,6 +61,12 @@ class SenderEvents:
             input_burst=round(traffic.input_burst, 1),
             loss_margin=goal.loss_margin,
         )
+
+    def _note_small_store(self, held: float) -> None:
+        if not (self._store_told or self._scheduler.input.is_guessing):
+            self._store_told = True
+            message = "at this rate the store holds less than the deadline, so repair ends sooner"
+            self._events.add("warning", message, holds=format_duration(held))
 
     def _review_verdict(self) -> None:
         scheduler, verdict = self._scheduler, self._scheduler.verdict

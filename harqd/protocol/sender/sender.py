@@ -97,6 +97,7 @@ class Sender:
             max_overhead=settings.max_overhead,
             max_rate=(settings.max_rate or math.inf) / max(route.destinations, 1),
             envelope=layout.envelope(route, keyed=bool(aead)),
+            max_piece=piece,
             unheard=assumed._replace(loss=settings.min_loss) if settings.min_loss else None,
         )
         size = min(piece, 1316) if live else piece

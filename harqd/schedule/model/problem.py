@@ -5,6 +5,7 @@ from collections.abc import Generator
 from typing import NamedTuple, TypeVar
 
 from harqd.codes import STREAMING_CODES
+from harqd.native.tx import store_capacity
 from harqd.settings.profile import Profile
 from harqd.wire.sizes import IPV4_HEADER, PARITY_HEADER, SOURCE_HEADER
 
@@ -96,6 +97,12 @@ class Goal(NamedTuple):
     """How many times worse than predicted the results have lately been."""
     unheard: Network | None = None
     """That of receivers which cannot report, and need parity in advance whatever the others do."""
+    max_piece: int = 1440
+
+    def within_store(self, traffic: Traffic) -> "Goal":
+        """A source cannot be repaired once the sender's store has let it go."""
+        held = store_capacity(self.max_piece, round(traffic.longest)) / traffic.rate
+        return self._replace(deadline=held) if (self.deadline or 0.0) > held else self
 
     @property
     def uses_blocks(self) -> bool:

@@ -45,7 +45,7 @@ def advise(problem: Problem, outage: float = 0.0) -> Steps[Advice]:
     factors = list(_LONGER) if goal.deadline else []
     while factors:
         middle = len(factors) // 2
-        longer = goal._replace(deadline=shortest * factors[middle])
+        longer = goal._replace(deadline=shortest * factors[middle]).within_store(traffic)
         plan = yield from best_plan(Problem(traffic, network, longer))
         roomy = plan.parity_share * _HEADROOM**0.5 <= problem.parity_allowed
         if plan.feasible and roomy and plan.residual <= problem.aim:
