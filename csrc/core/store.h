@@ -8,8 +8,8 @@
 enum { HQ_STORE_MAX_SLOTS = 1 << 16 };
 
 typedef struct {
-    uint8_t *symbol; // NULL for a hole
-    uint16_t valid;  // bytes that are the symbol, or zeros after it
+    uint8_t *symbol;  // NULL for a hole
+    uint16_t valid;   // bytes that are the symbol, or zeros after it
     uint8_t halvings; // of its buffer
     bool recovered : 1, delivered : 1;
 } hq_slot;
@@ -46,8 +46,8 @@ static inline hq_slot *hq_store_slot(const hq_store *store, uint32_t sequence) {
 uint8_t *hq_store_add(hq_store *store, uint32_t sequence, uint8_t pieces, size_t length);
 // Takes over a whole buffer of the pool that holds a symbol.
 void hq_store_put(hq_store *store, uint32_t sequence, uint8_t *symbol);
-// The symbol, followed by zeros up to `length`; NULL for a hole. It may be a copy, which lasts while
-// only symbols of the same row are asked for.
+// The symbol, followed by zeros up to `length`; NULL for a hole. It may be a copy, which lasts
+// while only symbols of the same row are asked for.
 const uint8_t *hq_store_padded(const hq_store *store, uint32_t sequence, size_t length);
 
 #endif

@@ -8,9 +8,9 @@ enum {
     FRESH_HEARTBEAT = HQ_SECOND / 2,
     CLOCK_DOUBT = 20 * HQ_MILLISECOND, // how far off our idea of the sender's clock may be
     SOLVER_RESERVE = 512, // buffers that sources may not take, so that holes can always be filled
-    HEADROOM = 1024, // sources that may arrive before a nearly full store has let its oldest go
-    SAME_BURST = 100,     // microseconds between the stamps of sources that were offered at once
-    NAP_PACKETS = 24,     // fewer than the smallest socket buffer holds
+    HEADROOM = 1024,  // sources that may arrive before a nearly full store has let its oldest go
+    SAME_BURST = 100, // microseconds between the stamps of sources that were offered at once
+    NAP_PACKETS = 24, // fewer than the smallest socket buffer holds
 };
 
 hq_rx *hq_rx_new(const hq_rx_config *config, hq_aead *aead) {

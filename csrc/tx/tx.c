@@ -5,10 +5,10 @@
 #include "tx/internal.h"
 
 enum {
-    PARITY_RESERVE = 1024,         // buffers that input may not take
+    PARITY_RESERVE = 1024,           // buffers that input may not take
     NEVER_EVICTED = 2 * HQ_MAX_SPAN, // the newest sources, whose blocks have yet to get parity
-    BATCH_SLACK = 100,             // microseconds for the last of a batch to be late by
-    CALL_GAP = 2 * HQ_MILLISECOND, // a flood of calls must not crowd out the reports
+    BATCH_SLACK = 100,               // microseconds for the last of a batch to be late by
+    CALL_GAP = 2 * HQ_MILLISECOND,   // a flood of calls must not crowd out the reports
     CALL_BURST = 64,
     PARITY_QUEUE_BYTES = 2 << 20,
     BURST_SLACK = HQ_MILLISECOND, // packets sent together do not arrive together

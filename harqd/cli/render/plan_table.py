@@ -17,7 +17,9 @@ def least_wire_ratio(problem: Problem) -> float:
     return (1 + IPV4_HEADER / problem.traffic.size) / (1 - problem.network.loss)
 
 
-def describe(plan: Plan, runners_up: Sequence[Plan], advice: Advice | None, deadline: float | None) -> Rows:
+def describe(
+    plan: Plan, runners_up: Sequence[Plan], advice: Advice | None, deadline: float | None
+) -> Rows:
     traffic, _, goal = plan.problem
     yield "feasible", "yes" if plan.feasible else f"no: {advice.cause if advice else _fault(plan)}"
     if advice:

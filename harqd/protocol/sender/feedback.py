@@ -102,7 +102,7 @@ class FeedbackHandler:
         self, report: Report, member: Member, arrived: float, rtt: float, now: float
     ) -> None:
         path = member.path
-        member.heard_at = arrived
+        member.heard_at, member.silent_since = arrived, now
         path.time(rtt, arrived)
         if report.status:
             self._read_status(member, report.status, arrived, now)

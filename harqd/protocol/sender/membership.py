@@ -20,6 +20,8 @@ class Member:
     path: Path
     joined_at: float
     heard_at: float
+    silent_since: float
+    """When its last report was read, which a stall puts long after `heard_at`; plus our stalls."""
     status_at: float
     newest: int
     """The highest report number, and a bit for each recent one that has come."""
@@ -73,7 +75,7 @@ class Membership:
         if len(self.members) >= MAX_RECEIVERS:
             return None
         path = Path(str(peer), self._scheduler.goal.target, now)
-        member = Member(identity, path, now, now, now, number)
+        member = Member(identity, path, now, now, now, now, number)
         self.members[identity] = member
         self._scheduler.group.paths.append(member.path)
         self.last_join = now
@@ -126,11 +128,11 @@ class Membership:
 
     def excuse_silence(self, seconds: float) -> None:
         for member in self.members.values():
-            member.heard_at += seconds
+            member.silent_since += seconds
 
     def expire(self, heard_before: float) -> list[Member]:
         """Forgets the silent, and returns those of them that had not said goodbye."""
-        silent = [member for member in self.members.values() if member.heard_at < heard_before]
+        silent = [each for each in self.members.values() if each.silent_since < heard_before]
         for member in silent:
             del self.members[member.identity]
             if member.present:
