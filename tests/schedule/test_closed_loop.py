@@ -76,7 +76,7 @@ def test_a_refused_receiver_asks_less(monkeypatch):
 
 
 def test_a_thousand_receivers_send_under_a_hundred_reports_a_second():
-    outcome = simulate(scenario(receivers=1000, rate=5e5, rtt=0.02, seconds=3))
+    outcome = simulate(scenario(receivers=1000, rate=1e6, loss=0.02, warm_up=2, seconds=2))
     assert outcome.feedback_pps < 100
     assert outcome.missed <= TARGET
 
