@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import require
-from tests.system.processes import Process
+from tests.system.processes import Process, until
 from tests.system.traffic import LOOPBACK, Feed, Sink
 
 HARQD = [sys.executable, "-m", "harqd"]
@@ -167,6 +167,8 @@ def connect(one, other, name="eth0", subnet=0, mtu=1500):
         host.ip(f"address add 10.0.{subnet}.{number}/24 dev {name}")
         host.ip(f"address add fd00:{subnet}::{number}/64 dev {name} nodad")
         host.ip(f"link set {name} up")
+    # The kernel may take a second to note the carrier.
+    until(lambda: all("state UP" in host.ip(f"link show {name}") for host in (one, other)))
 
 
 def route_between(one, other, *, far_mtu=1500):
