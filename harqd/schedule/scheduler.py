@@ -22,14 +22,14 @@ from harqd.schedule.verdict import Verdict
 ONE_WAY_TRANSFER_TARGET = 1e-9
 """With no way back a single lost packet fails a transfer."""
 _FASTEST_TRANSFER = 100_000
-_SEARCH_SHARE, _SAVED_UP = 0.01, 60.0
+_SEARCH_SHARE, _SAVED_UP = 0.01, 40.0
 """Of the CPU, and the seconds of that share which may be spent at once."""
-_STEP_DECISIONS, _STEP_DUTY = 10, 0.15
+_STEP_DECISIONS, _STEP_DUTY = 16, 0.2
 """A step of a search takes about as long as this many decisions, and this share of the time."""
 _REFIT_INTERVAL = 1.0
 _AGED = 8.0
 """A plan made at a bad moment must not last, so smaller changes count once it is this old."""
-_AMPLE_ROUNDS, _LAX = 3, 4
+_AMPLE_ROUNDS, _LAX = 3, 8
 """With this many, answers follow a change by themselves, and the plan may lag."""
 _NEAR_CAPACITY = 0.7
 """The share of the allowed parity that can go on making up for losses one for one."""

@@ -9,6 +9,8 @@ from harqd.wire.frames import ASKS, CALM, OFFERS_UNICAST, PER_PACKET, STOPPED, A
 _TRANSFER_STATUS_RATE = 250
 _TRANSFER_PATIENCE = 0.01
 """A transfer is in no hurry, and its hosts are busy."""
+_QUEUE_PATIENCE, _MANY_ROUNDS = 0.15, 20
+"""Of the longest queue: an answer often waits in it, and asking again would not hurry it."""
 _SETTLING_PACKETS = 3
 _PROMPT_GROUP = 16
 """Up to this many receivers of a transfer report their progress by volume as well as by time."""
@@ -44,6 +46,9 @@ def announcement(
     elif scheme.rounds or not trusts_fec:
         flags |= ASKS
     deadline = scheduler.goal.deadline or 0.0  # the user's, even where the plan's is shorter
+    patience = _TRANSFER_PATIENCE
+    if goal.deadline:
+        patience = min(_QUEUE_PATIENCE * scheduler.group.drain.queue, goal.deadline / _MANY_ROUNDS)
     return Announcement(
         flags=flags,
         copies=scheme.copies,
@@ -56,7 +61,7 @@ def announcement(
         pacing=Pacing(
             guard=timing.guard(deadline),
             rtt=network.rtt,
-            retry=timing.round_trip(problem) + (0.0 if config.live else _TRANSFER_PATIENCE),
+            retry=timing.round_trip(problem) + patience,
             backoff=backoff,
             settle=settle if scheduler.usual_parity else 0.0,
             copy_gap=scheme.spread,
