@@ -135,7 +135,7 @@ class RowLike(Hashable, Protocol):
     def data(self) -> bytes: ...
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=256)
 def row_array(rows: tuple[RowLike, ...]) -> Any:
     fields: list[hq_row_fields] = [
         {"kind": row.kind, "span": row.span, "data": ffi.from_buffer("uint8_t[]", row.data)}

@@ -42,6 +42,8 @@ class Conditions(NamedTuple):
     dispersion: float = 1.0
     burst: float = 0.0
     """How long an ordinary burst of input takes to pass, which is no standing queue."""
+    capacity: float = math.inf
+    """The rate at which bursts drain."""
 
 
 class Load(NamedTuple):
@@ -105,7 +107,7 @@ class CongestionController:
             final_loss=median([final.share for _, final, _ in seen]),
         )
         if self._probe:
-            self._judge(load, *self._probe, conditions.floor, now)
+            self._judge(load, *self._probe, conditions, now)
         elif not self._is_suspicious(load):
             self._probe_up(load)
         elif now >= self._held_off_until:
@@ -141,19 +143,20 @@ class CongestionController:
         self.rate_limit = rate_limit
 
     def _judge(
-        self, load: Load, before: Load, old_rate_limit: float, floor: float, now: float
+        self, load: Load, before: Load, old_rate_limit: float, conditions: Conditions, now: float
     ) -> None:
         self._probe = None
         relief, error = before.loss - load.loss, math.hypot(before.error, load.error)
         expected = min(before.loss, before.explained_by_bottleneck(load))
         less_queue = before.queue - load.queue > max(_QUEUE, before.queue / 4)
-        # With a standing queue as a second witness, less proof will do.
+        # With a queue of our own making as a second witness, less proof will do.
         queued = before.queue > self._own_queue + _QUEUE
-        if relief > max(expected / 3, error if queued else 2.5 * error) or less_queue:
+        ours = before.queue - load.queue > _QUEUE / 4 or before.rate > conditions.capacity
+        if relief > max(expected / 3, error if queued and ours else 2.5 * error) or less_queue:
             self.congested, self._retries = True, 0
             # What is still lost well below the capacity is the path's own.
             self._own_loss = (
-                load.loss if self.rate_limit > floor else min(self._own_loss, load.loss)
+                load.loss if self.rate_limit > conditions.floor else min(self._own_loss, load.loss)
             )
             self._own_queue = 0.0
             return

@@ -29,7 +29,7 @@ _STEP_DECISIONS, _STEP_DUTY = 16, 0.2
 _REFIT_INTERVAL = 1.0
 _AGED = 8.0
 """A plan made at a bad moment must not last, so smaller changes count once it is this old."""
-_AMPLE_ROUNDS, _LAX = 3, 8
+_AMPLE_ROUNDS, _LAX = 3, 5
 """With this many, answers follow a change by themselves, and the plan may lag."""
 _NEAR_CAPACITY = 0.7
 """The share of the allowed parity that can go on making up for losses one for one."""
@@ -163,7 +163,7 @@ class Scheduler:
         ):
             self._planned_at = now
             searches = settled or now >= self._search_from
-            self._jobs.append(self._replan(problem, now) if searches else self._refit(problem))
+            self._jobs.append(self._replan(problem, now) if searches else self._refit(problem, now))
 
     def is_calm(self, now: float) -> bool:
         """Whether routine reports could teach little that is new."""
@@ -210,10 +210,13 @@ class Scheduler:
         self._adopt(plan)
         self.on_plan()
 
-    def _refit(self, problem: Problem) -> Steps[None]:
-        yield
-        self._adopt(Predictor(problem, self.plan.code).cheapest(self.plan.scheme))
-        self.on_plan()
+    def _refit(self, problem: Problem, now: float) -> Steps[None]:
+        plan = Predictor(problem, self.plan.code).cheapest(self.plan.scheme)
+        if self.plan.feasible and not plan.feasible:
+            yield from self._replan(problem, now)
+        else:
+            self._adopt(plan)
+            self.on_plan()
 
     def _adopt(self, plan: Plan) -> None:
         self.plan = plan

@@ -5,8 +5,8 @@ import math
 from harqd.schedule.estimate.group import Path
 from harqd.schedule.estimate.misses import MissRun
 
-_CERTAIN = 8.0
-"""A log-likelihood ratio. A stream just at its target shows it once in thousands of runs."""
+_CERTAIN = 6.5
+"""A log-likelihood ratio. A stream just at its target shows it about once in 700 runs."""
 _LIKELY = 3.0
 _FAR_WORSE = 4.0
 """Times the median receiver's misses."""

@@ -41,7 +41,7 @@ def warnings(world, text=""):
 
 
 def believed(sender):
-    return sender.scheduler.plan.problem.network
+    return sender.scheduler.problem().network
 
 
 @pytest.mark.parametrize("receivers", [1, 4, 100])
@@ -80,7 +80,7 @@ def test_reordering_is_jitter_and_not_loss():
     world, sender = start(loss=0.0, jitter=0.008)
     world.run(8)
     assert believed(sender).loss < 0.002
-    assert believed(sender).jitter == pytest.approx(0.008, rel=0.3)
+    assert believed(sender).jitter + believed(sender).queue == pytest.approx(0.008, rel=0.3)
     assert believed(sender).burst == 0
 
 

@@ -1,5 +1,7 @@
 """Reads the data path's counters into the scheduler's estimators."""
 
+import math
+
 from harqd.native.core import MICROSECOND, Drop
 from harqd.native.tx import Tx
 from harqd.schedule.congestion import Conditions
@@ -76,5 +78,6 @@ class CounterSampler:
             rtt=problem.network.rtt,
             dispersion=group.fades.dispersion,
             burst=traffic.input_burst * problem.source_bytes * group.drain.byte_time,
+            capacity=8 / group.drain.byte_time if group.drain.byte_time else math.inf,
         )
         scheduler.congestion.review(now, self._state.wire_bytes, conditions)

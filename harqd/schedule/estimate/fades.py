@@ -10,8 +10,8 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 _MEMORY_TIMES = [0.00025 * 2 ** (step / 3) for step in range(36)]
-_FORGETTING = 0.97
-_UPDATE_INTERVAL = 1.0
+_FORGETTING = 0.95
+_UPDATE_INTERVAL = 1.8
 _ENOUGH_LOSSES = 20
 _SIGNIFICANT = 3.7
 """Standard deviations of the count of pairs."""

@@ -14,6 +14,8 @@ from harqd.native.loss_model import GilbertChannel
 from harqd.schedule.model.problem import Network, Traffic
 
 MAX_PARITY = 500
+_STRUCTURED, _EARLY_ROWS = 0.6, 1 / 3
+"""Late, sparse rows all pass over the same few sets of sources, which chance alone would not."""
 _UNLUCKY = 2.5
 """Standard deviations."""
 
@@ -60,7 +62,10 @@ def row_profile(code: BlockCode, k: int, expected_parity: int, rows: int) -> Row
     for row in islice(code.reservoir(k, expected_parity), rows):
         ones, terms = row.weight()
         work.append(RowWork(ones, terms - ones))
-        sparsity.append(max(1 - terms / row.span, (k - row.span) / max(k - covered, 1)))
+        zeros = 1 - terms / row.span
+        if zeros > _STRUCTURED and len(work) > k * _EARLY_ROWS:
+            zeros = math.sqrt(zeros)
+        sparsity.append(max(zeros, (k - row.span) / max(k - covered, 1)))
         covered = row.span
     usual = slice(1, max(2, expected_parity))
     later = RowWork(*(sum(each) / len(each) for each in zip(*work[usual], strict=True)))

@@ -41,7 +41,7 @@ def advise(problem: Problem, outage: float = 0.0) -> Steps[Advice]:
         overhead = share if share > goal.max_overhead else None
         rate = bits if bits > goal.max_rate else None
     trip = network.rtt / 2 + network.jitter + network.queue
-    shortest = max((goal.deadline or 0.0) + outage, trip)
+    shortest = trip if trip > (goal.deadline or 0.0) else (goal.deadline or 0.0) + outage
     factors = list(_LONGER) if goal.deadline else []
     while factors:
         middle = len(factors) // 2
