@@ -15,7 +15,7 @@ _UPDATE_INTERVAL = 1.8
 _ENOUGH_LOSSES = 20
 _SIGNIFICANT = 3.7
 """Standard deviations of the count of pairs."""
-_TOLERATED_SPREAD = 1.6
+_TOLERATED_SPREAD = 1.15
 """How many times more uneven than a fit predicts the losses may be: that figure is noisy."""
 
 
