@@ -83,12 +83,16 @@ class Scheduler:
         self._planned_for = self.problem()
         self._adopt(finish(self._plan(self._planned_for)))
 
+    @property
+    def max_rate(self) -> float:
+        return min(self.goal.max_rate, self.congestion.rate_limit)
+
     def problem(self, paths: list[Path] | None = None) -> Problem:
         goal, traffic = self.goal, self.input.traffic
         if paths is None:
             paths = self._within_reach()
         network = self.group.network(paths or self.group.paths)
-        max_rate = min(goal.max_rate, self.congestion.rate_limit)
+        max_rate = self.max_rate
         goal = goal._replace(max_rate=max_rate, loss_margin=self.loss_margin.factor)
         if goal.deadline is None:
             # A transfer's input comes as fast as it is sent, which the plan itself affects.

@@ -7,6 +7,7 @@ from harqd.schedule.estimate.misses import MissRun
 
 _CERTAIN = 6.5
 """A log-likelihood ratio. A stream just at its target shows it about once in 700 runs."""
+_MOST_TRIES = 50
 _LIKELY = 3.0
 _FAR_WORSE = 4.0
 """Times the median receiver's misses."""
@@ -26,8 +27,10 @@ class Verdict:
         self.beyond_help = {
             path for path in paths if path in self.beyond_help and path.misses.excess
         }
-        group_fails = self.run.evidence > _CERTAIN
-        enough = _LIKELY if group_fails else _CERTAIN + math.log(len(paths) or 1)
+        # The more often a test is made, the surer it is to go wrong once.
+        tries = math.log(min(1 + self.run.false_starts, _MOST_TRIES))
+        group_fails = self.run.evidence > _CERTAIN + tries
+        enough = _LIKELY if group_fails else _CERTAIN + tries + math.log(len(paths) or 1)
         suspects = [path for path in paths if path.misses.excess and path.misses.evidence > enough]
         if not self.beyond_help.issuperset(suspects):
             median = sorted(path.misses.excess for path in paths)[(len(paths) - 1) // 2]

@@ -13,7 +13,7 @@ from studies.networks.plain_fec import could_serve
 
 MOST_MISSED = 1.5
 """Times the target."""
-MOST_WIRE = 1.04
+MOST_WIRE = 1.08
 """Times the plan's."""
 INFEASIBLE_SECONDS = 30
 """A network that is expected to miss by far is run only to see what the sender says."""

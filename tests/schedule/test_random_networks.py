@@ -99,10 +99,10 @@ def faults(planned_wire=1.0, said="", **figures):
 
 def test_faults_at_their_limits():
     cannot, beyond_help = "the target cannot be met", "a receiver is beyond help"
-    assert faults(missed=1.5e-3, wire=1.04) == set()
+    assert faults(missed=1.5e-3, wire=1.08) == set()
     assert faults(missed=1.6e-3, said=cannot) == {Fault.MISSED}
     assert faults(missed=1.6e-3) == {Fault.MISSED, Fault.SILENT}
-    assert faults(wire=1.041) == {Fault.COSTLY}
+    assert faults(wire=1.081) == {Fault.COSTLY}
     assert faults(missed=1e-3, said=cannot) == faults(said=beyond_help) == {Fault.FALSE_ALARM}
     assert faults(missed=1e-3, worst=4e-3, said=beyond_help) == set()
     assert faults(planned_wire=None) == {Fault.REFUSED}

@@ -7,6 +7,7 @@ from harqd.schedule.model.problem import LEAST_CHARGE, SPARE_PARITY_RATE, Proble
 
 _AVERAGED_OVER = 2.0
 """Seconds of credit that may be saved up."""
+_CUT, _CUT_SAVINGS = 0.9, 4
 _RESERVE = 8
 """An answer needs this many times its price in credit. So as that runs low only ever cheaper needs
 are served, and the worst receivers cannot spend what the others need."""
@@ -29,7 +30,12 @@ class OverheadLimiter:
         if problem.goal.deadline is not None and problem.goal.uses_blocks:
             traffic = problem.traffic
             room = problem.parity_allowed * max(traffic.longest, LEAST_CHARGE)
-            self._overhead = min(self._max_overhead, room / traffic.size)
+            overhead = min(self._max_overhead, room / traffic.size)
+            if overhead < _CUT * self._overhead < math.inf:
+                # What was saved up must not outlast a cut.
+                self._recent_earnings *= overhead / self._overhead
+                self._credit = min(self._credit, self._recent_earnings / _CUT_SAVINGS)
+            self._overhead = overhead
             self._spare_rate = min(SPARE_PARITY_RATE / 8, room * traffic.rate)
 
     def _earn(self, now: float) -> None:

@@ -55,9 +55,7 @@ class TransmitPolicy:
         traffic, deadline = problem.traffic, problem.goal.deadline
         policy.beacon_interval = to_micros(timing.beacon_interval(8 * traffic.rate * traffic.size))
         if deadline is None:
-            limit = min(
-                problem.goal.max_rate * max(self._state.copies, 1), self._max_rate or math.inf
-            )
+            limit = min(scheduler.max_rate * max(self._state.copies, 1), self._max_rate or math.inf)
             policy.max_rate = limit if limit < math.inf else 0.0
             return
         # Backing off takes a live stream's parity away, and never holds up its sources.

@@ -27,7 +27,7 @@ from harqd.protocol.sender.policy import TransmitPolicy
 from harqd.protocol.sender.repair import BlockRepair
 from harqd.protocol.sender.sampler import CounterSampler
 from harqd.protocol.states import SENDER, SenderState, SenderTrigger
-from harqd.schedule.model.problem import Goal, Network, Traffic
+from harqd.schedule.model.problem import Goal, Network, Problem, Traffic
 from harqd.schedule.scheduler import Scheduler
 from harqd.settings.profile import Profile
 from harqd.settings.streams import SendSettings
@@ -266,6 +266,8 @@ class Sender:
         self._tick_at = now + (TICK / 5 if hurried else 2 * TICK if self._calm else TICK)
         self.feedback.expire_silent(now)
         self._sampler.read(now)
+        if scheduler.congestion.rate_limit != self._rate_limit:
+            self._follow_rate_limit()
         scheduler.review(now)
         if not self.path_mtu.search:  # which may yet explain what is going wrong
             self._reporter.review(now)
@@ -276,9 +278,18 @@ class Sender:
             self._news = news
             self._announce()
 
+    def _follow_rate_limit(self) -> None:
+        """At once, since a probe for congestion cannot wait for the next plan."""
+        scheduler = self.scheduler
+        self._rate_limit, (traffic, network, goal) = (
+            scheduler.congestion.rate_limit,
+            scheduler.plan.problem,
+        )
+        self._limiter.follow(Problem(traffic, network, goal._replace(max_rate=scheduler.max_rate)))
+        self._policy.pace(scheduler)
+
     def _adopt_plan(self) -> None:
-        self._policy.pace(self.scheduler)
-        self._limiter.follow(self.scheduler.plan.problem)
+        self._follow_rate_limit()
         if not self._inline_repair:
             self._blocks.adopt_plan(self._now)
         self._announce()

@@ -22,6 +22,8 @@ class MissRun:
     def __init__(self, target: float, now: float) -> None:
         self._target = target
         self._updated = now
+        self.false_starts = 0
+        """Runs that came to nothing."""
         self.reset()
 
     def reset(self) -> None:
@@ -45,6 +47,7 @@ class MissRun:
         patience = max(_QUIET_GAPS * gap, _LEAST_QUIET) if gap else _LONE_QUIET
         behind = self._missed > self._allowed or now < self._began + _CLEAN_PAST
         if not behind or now > self._last_incident + patience:
+            self.false_starts += 1
             self.reset()
 
     @property
