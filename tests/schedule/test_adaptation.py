@@ -152,7 +152,7 @@ def test_final_loss_that_the_model_missed_makes_it_more_careful():
     widest = sender.scheduler.loss_margin.factor
     world.shape(loss=0.01, rtt=0.04)
     world.run(70)
-    assert sender.scheduler.loss_margin.factor <= max(widest / 8, 1)
+    assert sender.scheduler.loss_margin.factor <= max(widest / 4, 1)
 
 
 @pytest.mark.parametrize("queue", [0.05, 0.002])

@@ -13,8 +13,9 @@ from harqd.native.core import MICROSECOND, to_alarm, to_micros
 from harqd.native.rx import PROMPT_NACKS, SLOWEST_NACKS, Rx
 from harqd.wire.frames import MAX_NACKS, Announcement, Nack
 
-_SLOWING = 1.5
-"""Unanswered NACKs take air that repairs need, so after the first few each waits longer."""
+_SLOWING, _PROMPT_WHILE_HEARING = 1.5, 6
+"""Unanswered NACKs take air that repairs need, so after the first few each waits longer.
+Outside a fade the next is likelier to get through, so that begins later."""
 _LONGEST_RETRY = 1.0
 _SHORTEST_RETRY = 0.001
 REFUSAL_LASTS = 0.4
@@ -46,6 +47,8 @@ def due_nacks(
     retry = max(pacing.retry - max(0.0, pacing.rtt - rtt), _SHORTEST_RETRY)
     longest = min(announcement.deadline_micros * MICROSECOND / SLOWEST_NACKS, _LONGEST_RETRY)
     longest = max(longest or _LONGEST_RETRY, retry)
+    hears = now - rx.state.heard_at * MICROSECOND < longest
+    prompt = _PROMPT_WHILE_HEARING if hears else PROMPT_NACKS
     nacks: list[Nack] = []
     while len(nacks) < MAX_NACKS and (nack := rx.next_nack(micros)):
         if now < refusal.until and nack.need >= refusal.need:
@@ -62,7 +65,7 @@ def due_nacks(
             nacks.append(Nack(nack.first, nack.count, nack.need, nack.seen))
             wait = pacing.copy_gap
             if step == steps - 1:
-                slower = retry * _SLOWING ** min(max(0, attempts + 1 - PROMPT_NACKS), 20)
+                slower = retry * _SLOWING ** min(max(0, attempts + 1 - prompt), 20)
                 wait = min(slower, longest) - (spaced_copies - 1) * wait / 2
         nack.due = micros + max(1, to_micros(wait))
     return nacks

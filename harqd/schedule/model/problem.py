@@ -17,7 +17,7 @@ SPARE_PARITY_RATE = 64_000
 """Bits a second of parity that `--max-overhead` always allows."""
 LEAST_CHARGE = 16
 """Bytes that a parity packet counts for, so that empty ones are not free."""
-_AIM = 0.6
+AIM = 0.6
 """Of the target. Losses come in clusters, so a plan right at it would miss it half the time."""
 _BESIDE_BEACONS = 0.99
 
@@ -118,7 +118,7 @@ class Problem(NamedTuple):
     def aim(self) -> float:
         if self.goal.deadline is None and self.network.feedback_loss < 1:
             return 1.0  # a transfer is repaired until it is whole
-        return _AIM * self.goal.target / self.goal.loss_margin
+        return AIM * self.goal.target / self.goal.loss_margin
 
     @property
     def source_bytes(self) -> float:

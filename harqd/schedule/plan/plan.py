@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from harqd.codes.base import BlockCode
-from harqd.schedule.model.problem import Problem
+from harqd.schedule.model.problem import AIM, Problem
 from harqd.schedule.model.timing import Budget
 
 REPAIR_HEADROOM = 1.25
@@ -96,7 +96,9 @@ class Plan:
         carried = 8 * traffic.rate * self.problem.source_bytes <= goal.max_rate
         carried &= network.rtt / 2 + network.queue <= (goal.deadline or 0.0)
         fits = self.in_time and self.affordable and (carried or goal.deadline is None)
-        return fits and self.residual <= max(goal.target, self.problem.aim)
+        # FEC alone is predicted exactly, and rounds only roughly.
+        most = goal.target * (AIM if self.scheme.rounds else 1.0)
+        return fits and self.residual <= max(most, self.problem.aim)
 
 
 def rank(plan: Plan) -> tuple[bool, bool, float]:
