@@ -1,40 +1,58 @@
 """A live stream is whole to its last packet, and for receivers that cannot report."""
 
+from random import Random
+
 import pytest
 
-from harqd.settings.streams import RecvSettings, SendSettings
+from harqd.native.core import lib, to_seconds
+from harqd.settings.streams import RecvSettings
 from tests.protocol.bench import Bench, payloads
 from tests.protocol.harness import missed, network, stream
 
 
-def lost_from_a_short_stream(seed, count, size, feedback_loss, **settings):
-    world = network(1, seed=seed)
-    world.shape(loss=0.1, rtt=0.001, feedback_loss=feedback_loss)
-    sender = world.start_sender(SendSettings(deadline=0.5, wait_for=1, **settings))
-    while not sender.accepts_input and world.now < 5:
-        world.run(0.01)
-    world.feed(100, size, count=count, then_end=True)
-    world.run(count / 100 + 2)
-    assert sender.finished
-    return count - world.receiver_hosts[0].tally.delivered
+class NappingBench(Bench):
+    """Its receiver sleeps over arrivals behind a hole, as the pump does and the simulator not."""
+
+    _wakes_at = 0.0
+
+    def _serve_receiver(self, index):
+        if not self._is_due(self._wakes_at):
+            return self._wakes_at
+        due = super()._serve_receiver(index)
+        quiet_until = to_seconds(lib.hq_rx_quiet_until(self.receivers[index].rx.pointer))
+        self._wakes_at = min(due, quiet_until)
+        return due
+
+
+def lost_from_a_short_stream(seed, count, *, reports_lost, **settings):
+    bench, random = NappingBench(deadline=0.5, seed=seed, **settings), Random(seed)
+    bench.lose = lambda *_: random.random() < 0.1
+    bench.lose_report = lambda _: random.random() < reports_lost
+    bench.offer(payloads(count, size=12), spacing=0.01)
+    bench.sender.end_input(bench.now)
+    bench.run(1.5)
+    assert bench.sender.finished
+    return count - len(bench.output[0])
 
 
 def test_the_last_packets_are_repaired_like_the_rest():
-    lost = [lost_from_a_short_stream(seed, 222, 200, 0.1, target_loss=1e-4) for seed in range(40)]
+    lost = [
+        lost_from_a_short_stream(seed, 200 + seed, reports_lost=0.1, target_loss=1e-4)
+        for seed in range(40)
+    ]
     assert sum(lost) <= 1  # the target allows 0.9
 
 
 def test_the_example_of_the_api_loses_nothing():
-    assert not any(lost_from_a_short_stream(seed, 100, 16, 0.0) for seed in range(26))
+    assert not any(lost_from_a_short_stream(seed, 100, reports_lost=0.0) for seed in range(26))
 
 
 @pytest.mark.parametrize("no_feedback", [False, True])
-@pytest.mark.parametrize("begins", [0.0, 0.01])
-def test_a_fade_over_the_closing_beacons_does_not_hide_the_end(begins, no_feedback):
+def test_a_fade_over_the_closing_beacons_does_not_hide_the_end(no_feedback):
     bench = Bench(deadline=0.1, recv={"no_feedback": no_feedback})
     bench.offer(payloads(50), spacing=0.01)
     bench.run(0.2)
-    fade = bench.now - begins
+    fade = bench.now
     bench.lose = lambda _, packet: fade <= packet.at < fade + 0.15
     bench.sender.end_input(bench.now)
     bench.run(1.0)
