@@ -26,7 +26,8 @@ _QUEUE_LOSS, _EXCESS_LOSS, _COLLAPSE = 0.01, 0.03, 0.4
 _HURTING_TARGETS, _LEAST_HURT = 10, 0.02
 """The final loss at which a probe can make little worse."""
 _BELOW_CAPACITY, _SMALLEST_CUT = 0.9, 0.95
-_HOLD_OFF = 5.0
+_HOLD_OFF, _LASTING = 5.0, 3
+"""A long fade, or a queue at a stream's start, is over within this many measurements."""
 _RETRIES, _RETRY_FROM = 2, 1.2
 """A probe whose result could be either is made again, from a little higher."""
 _PROBE_UP, _FASTEST_PROBE_UP = 0.01, 0.14
@@ -69,14 +70,14 @@ class CongestionController:
         self._own_loss = self._own_queue = 0.0
         self._history: deque[Load] = deque(maxlen=_HISTORY)
         self._probe: tuple[Load, float] | None = None
-        self._calm = self._retries = 0
+        self._calm = self._retries = self._suspicions = 0
         self._held_off_until = now
         self._seen: ChainMap[Hashable, tuple[Counts, Counts, float]] = ChainMap()
         self.restart(now, 0)
 
     def restart(self, now: float, wire_bytes: int, settle: float = _SETTLE) -> None:
         self._began, self._bytes_before, self._measure_from = now, wire_bytes, now + settle
-        # Receivers with no news report less often, and the median must not be that of the rest.
+        # Receivers that are calm report less often, and the median must not be that of the rest.
         recent = [] if settle else self._seen.maps[: _REPORTS_KEPT - 1]
         self._seen = ChainMap({}, *recent)
         self._datagrams = 0.0
@@ -109,9 +110,13 @@ class CongestionController:
         if self._probe:
             self._judge(load, *self._probe, conditions, now)
         elif not self._is_suspicious(load):
+            self._suspicions = 0
             self._probe_up(load)
-        elif now >= self._held_off_until:
-            self._probe_down(load, conditions.floor)
+        else:
+            self._suspicions += 1
+            lasting = self._suspicions >= _LASTING or self.congested or not self._live
+            if lasting and now >= self._held_off_until:
+                self._probe_down(load, conditions.floor)
         self._history.append(load)
         self.restart(now, wire_bytes, _SETTLE + conditions.rtt if self.rate_limit < before else 0.0)
 

@@ -63,7 +63,7 @@ class Reporter:
                 interval = max(interval / _WORRIED_SPEED_UP, _UNICAST_INTERVAL)
         return self._status_phase * max(interval, _SHORTEST_STATUS_INTERVAL)
 
-    def _has_no_news(self, now: float) -> bool:
+    def _is_unchanged(self, now: float) -> bool:
         """Whether a STATUS would say much the same as the last."""
         state, (datagrams, lost, missed) = self._rx.state, self._reported
         if state.use or state.ended or now - state.heard_at * MICROSECOND > _CALM_SILENCE:
@@ -89,7 +89,7 @@ class Reporter:
         """The frames to send now, in how many copies, and whether STATUS is among them."""
         rx, sender, self._looked_at = self._rx, self._sender, now
         announcement = sender.beacon.announcement
-        self._all_is_well = bool(announcement.flags & CALM) and self._has_no_news(now)
+        self._all_is_well = bool(announcement.flags & CALM) and self._is_unchanged(now)
         frames, copies = b"", 1
         if rx.policy.per_packet:
             frames = self._ack(now)

@@ -145,7 +145,7 @@ class Sender:
         self._began = self._now = self._tick_at = self._alarm = now
         self._beacons = [now + offset for offset in reversed(OPENING_BEACONS)]
         self._announced = b""
-        self._calm, self._news = False, (0, 0, False)
+        self._calm, self._terms = False, (0, 0, False)
         self._scope = scope_of(settings).pack() if aead else b""
         self._announced_group, self._copies = 0, route.destinations
         self._sampler = CounterSampler(self.tx, self.scheduler, now)
@@ -273,9 +273,9 @@ class Sender:
             self._reporter.review(now)
         self._policy.model_queue(scheduler.group.drain)
         self._blocks.review_orders(now)
-        news = len(self.membership), self.feedback.epoch(now), bool(scheduler.usual_parity)
-        if not (was_calm and self._calm and news == self._news):
-            self._news = news
+        terms = len(self.membership), self.feedback.epoch(now), bool(scheduler.usual_parity)
+        if not (was_calm and self._calm and terms == self._terms):
+            self._terms = terms
             self._announce()
 
     def _follow_rate_limit(self) -> None:
