@@ -1,5 +1,7 @@
 """A sender's own stall is not its receivers' silence, nor a long round trip, nor congestion."""
 
+import math
+
 import pytest
 
 from harqd.protocol.receiver.receiver import Phase
@@ -38,3 +40,14 @@ def test_half_a_second_without_cpu_does_not_withhold_parity(seed):
         assert parity(sender) - before > 0.05 * 400
         assert not sender.scheduler.congestion.congested
         assert sender.scheduler.plan.problem.network.rtt < 0.02
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_queue_that_a_stalls_backlog_builds_is_not_congestion(seed):
+    world = network(2, loss=0.05, seed=seed)
+    world.lan.state.bottleneck, world.lan.state.queue = 10.88e6, 200_000
+    sender = stream(world, rate=800, size=1000, deadline=1.0, warm_up=5.0 + 0.17 * seed)
+    world.stall_sender(0.5)
+    for _ in range(16):
+        world.run(0.25)
+        assert sender.scheduler.congestion.rate_limit == math.inf
