@@ -12,6 +12,7 @@ would leave most losses untouched.
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from random import Random
 
 from harqd.codes.base import BlockCode
 from harqd.codes.field import GF256
@@ -36,7 +37,9 @@ def _rankings(k: int) -> tuple[dict[int, bytes], list[int]]:
     """The non-empty parity by point, densest first; and the points that can leave early."""
     code = code_for(k)
     shortened = {point: code.coefficients[point][:k] for point in code.parity_points}
-    densest = sorted(shortened, key=lambda point: shortened[point].count(0))
+    # In a short block neighbouring points depend on each other, so equally dense ones are mixed.
+    mixed = Random(k).sample(list(shortened), len(shortened))
+    densest = sorted(mixed, key=lambda point: shortened[point].count(0))
     parity = {point: shortened[point] for point in densest if any(shortened[point])}
 
     last_line = code.source_points[k - 1] // code.q

@@ -13,7 +13,7 @@ from harqd.schedule.estimate.traffic import TrafficEstimator
 from harqd.schedule.model import timing
 from harqd.schedule.model.predict import Predictor
 from harqd.schedule.model.problem import Goal, Network, Problem, Steps, Traffic, finish
-from harqd.schedule.plan.advice import Advice, advise
+from harqd.schedule.plan.advice import NEAR_CAPACITY, Advice, advise
 from harqd.schedule.plan.plain import plain_plan
 from harqd.schedule.plan.plan import Plan, Scheme
 from harqd.schedule.plan.planner import best_plan, chosen_code
@@ -31,8 +31,6 @@ _AGED = 8.0
 """A plan made at a bad moment must not last, so smaller changes count once it is this old."""
 _AMPLE_ROUNDS, _LAX = 3, 5
 """With this many, answers follow a change by themselves, and the plan may lag."""
-_NEAR_CAPACITY = 0.7
-"""The share of the allowed parity that can go on making up for losses one for one."""
 _REPORTS_LAG = 1.0
 _NEW_INPUT = 3.0
 """Seconds until the input, and the path's loss and queue under it, are known well enough."""
@@ -106,7 +104,7 @@ class Scheduler:
         """A plan for a path that no plan can serve would only fail the others."""
         traffic, goal = self.input.traffic, self.goal
         allowed = Problem(traffic, Network(0.0, 0.0), goal).parity_allowed
-        most_loss, longest = 1 - 1 / (1 + _NEAR_CAPACITY * allowed), 2 * (goal.deadline or math.inf)
+        most_loss, longest = 1 - 1 / (1 + NEAR_CAPACITY * allowed), 2 * (goal.deadline or math.inf)
         return [
             path
             for path in self.group.paths
@@ -176,13 +174,14 @@ class Scheduler:
 
     def ask_advice(self, path: Path | None, tell: Callable[[Advice], None]) -> None:
         """For one receiver, or for all that are served. `tell` is called once it is worked out."""
-        paths = [path] if path else self.group.paths
+        served = [each for each in self.group.paths if each not in self.verdict.beyond_help]
+        paths = [path] if path else served
         outage = max([each.misses.largest for each in paths], default=0) / self.input.traffic.rate
 
         def job(problem: Problem) -> Steps[None]:
             tell((yield from advise(problem, outage)))
 
-        self._jobs.append(job(self.problem(paths if path else None)))
+        self._jobs.append(job(self.problem(paths)))
 
     @property
     def alarm(self) -> float:

@@ -10,7 +10,7 @@ _CERTAIN = 6.5
 _MOST_TRIES = 50
 _LIKELY = 3.0
 _FAR_WORSE = 4.0
-"""Times the median receiver's misses."""
+"""Times the median receiver's misses, at least: the more that one misses, the more it takes."""
 
 
 class Verdict:
@@ -32,10 +32,12 @@ class Verdict:
         group_fails = self.run.evidence > _CERTAIN + tries
         enough = _LIKELY if group_fails else _CERTAIN + tries + math.log(len(paths) or 1)
         suspects = [path for path in paths if path.misses.excess and path.misses.evidence > enough]
-        if not self.beyond_help.issuperset(suspects):
+        # Once the misses have stopped, the run that is last to end stands out for no reason.
+        if missed and not self.beyond_help.issuperset(suspects):
             median = sorted(path.misses.excess for path in paths)[(len(paths) - 1) // 2]
-            outliers = {path for path in suspects if path.misses.excess > _FAR_WORSE * median}
-            if outliers - self.beyond_help and median < _FAR_WORSE:
+            far_worse = max(_FAR_WORSE, median) * median
+            outliers = {path for path in suspects if path.misses.excess > far_worse}
+            if outliers - self.beyond_help:
                 self.beyond_help |= outliers
                 self.run.reset()
                 return

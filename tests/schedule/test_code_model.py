@@ -9,15 +9,16 @@ from harqd.schedule.plan.plan import Scheme
 from harqd.sim.question import FAST_CPU
 from harqd.sim.what_if import tried_residual
 
-OPTIMISTIC = {("polar", 8, 0.2), ("polar", 100, 0.2), ("grm", 8, 0.05), ("grm", 8, 0.2)}
+LINKS = [(8, 0.05, 0), (32, 0.02, 0), (32, 0.1, 0), (32, 0.05, 0.004), (100, 0.05, 0)]
+HEAVY_LOSS = [(8, 0.2, 0), (100, 0.2, 0)]
+"""Polar loses several times the prediction there: sparsity does not show its light codewords."""
 
 
-@pytest.mark.parametrize("code", ["polar", "fountain", "grm", "cross"])
 @pytest.mark.parametrize(
-    ("k", "loss", "burst"),
-    [(8, 0.05, 0), (8, 0.2, 0), (32, 0.02, 0), (32, 0.1, 0), (32, 0.05, 0.004), (100, 0.05, 0),
-     (100, 0.2, 0)],
-)  # fmt: skip
+    ("code", "k", "loss", "burst"),
+    [("polar", *link) for link in LINKS]
+    + [(code, *link) for code in ("fountain", "grm", "cross") for link in LINKS + HEAVY_LOSS],
+)
 def test_fec_alone_loses_at_most_twice_what_is_predicted(code, k, loss, burst, monkeypatch):
     monkeypatch.setattr("harqd.sim.what_if._ENOUGH_FAILURES", 100)
     monkeypatch.setattr("harqd.sim.what_if._MOST_SAMPLED_PACKETS", 700_000)
@@ -25,7 +26,4 @@ def test_fec_alone_loses_at_most_twice_what_is_predicted(code, k, loss, burst, m
     problem = Problem(Traffic(950, 1316, 1316), network, Goal(1.0, 1e-3, FAST_CPU, max_overhead=4))
     predictor = Predictor(problem, BLOCK_CODES[code])
     plan = predictor.predict(predictor.cheapest(Scheme(k, 0)).scheme)
-    holds = tried_residual(plan) <= 2 * plan.residual
-    if not holds and (code, k, loss) in OPTIMISTIC:
-        pytest.xfail("sparsity does not show rows that depend on each other")
-    assert holds
+    assert tried_residual(plan) <= 2 * plan.residual

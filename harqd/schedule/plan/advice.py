@@ -7,7 +7,11 @@ from harqd.codes.mds import MDS
 from harqd.schedule.model.problem import Network, Problem, Steps
 from harqd.schedule.plan.planner import best_plan
 
+NEAR_CAPACITY = 0.7
+"""The share of the allowed parity that can go on making up for losses one for one."""
 _LONGER = (1.25, 1.5, 2, 3, 5, 10, 20)
+_WORSE_TO_COME = 2.0
+"""Advice comes within seconds, and the longest outage so far is not the longest there is."""
 _LAVISH_OVERHEAD = 5.0
 _HEADROOM = 1.25
 """Loss is uneven, and a limit that only meets the mean binds half the time."""
@@ -28,20 +32,23 @@ def advise(problem: Problem, outage: float = 0.0) -> Steps[Advice]:
     if goal.code == "auto":
         goal = goal._replace(code=MDS.name)  # no other code needs less
     lavish = goal._replace(max_overhead=max(_LAVISH_OVERHEAD, 2 * goal.max_overhead))
-    unlimited = yield from best_plan(Problem(traffic, network, lavish._replace(max_rate=math.inf)))
+    # Receivers time our own pacing as they would a bottleneck, and that goes with the limit.
+    paced = network.byte_time * goal.max_rate / 8 < _HEADROOM
+    bare = network._replace(byte_time=0.0, queue=0.0) if paced else network
+    unlimited = yield from best_plan(Problem(traffic, bare, lavish._replace(max_rate=math.inf)))
     deadline = overhead = rate = None
-    parity = _HEADROOM * unlimited.parity_share
+    one_for_one = network.loss / (1 - network.loss)
+    parity = _HEADROOM * max(unlimited.parity_share, one_for_one / NEAR_CAPACITY)
     if unlimited.feasible and parity > problem.parity_allowed:
         share = parity * traffic.longest / max(traffic.size, 1.0)
-        bits = (
-            8
-            * traffic.rate
-            * (_HEADROOM**0.25 * problem.source_bytes + parity * problem.parity_bytes)
-        )
+        octets = _HEADROOM**0.25 * problem.source_bytes + parity * problem.parity_bytes
+        bits = 8 * traffic.rate * octets
         overhead = share if share > goal.max_overhead else None
         rate = bits if bits > goal.max_rate else None
     trip = network.rtt / 2 + network.jitter + network.queue
-    shortest = trip if trip > (goal.deadline or 0.0) else (goal.deadline or 0.0) + outage
+    shortest = (
+        trip if trip > (goal.deadline or 0.0) else (goal.deadline or 0.0) + _WORSE_TO_COME * outage
+    )
     factors = list(_LONGER) if goal.deadline else []
     while factors:
         middle = len(factors) // 2

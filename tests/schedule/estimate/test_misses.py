@@ -122,6 +122,19 @@ def test_one_receiver_that_misses_is_named_and_the_group_does_not_fail(receivers
     assert group.miss(10, [0, *others]) == [(False, [0]), WELL]
 
 
+def test_one_early_miss_does_not_put_a_good_receiver_among_the_failing():
+    group = Group(3)
+    group.paths[1].misses.add(SETTLED, 30, 0.0)
+    assert group.miss(5, [0, 0, 0.3]) == [WELL, (False, [2])]
+
+
+def test_nobody_is_named_after_the_misses_have_stopped():
+    group = Group(3)
+    group.miss(3, [0.05] * 3)
+    group.miss(1, [0, 0, 0.05])
+    assert group.miss(20, [0] * 3) == [FAILING, WELL]
+
+
 def test_where_most_miss_the_group_fails_and_nobody_is_singled_out():
     assert Group(4).miss(30, [0, 0.02, 0.03, 0.2]) == [WELL, FAILING]
 
