@@ -178,7 +178,7 @@ local FRAMES = {
     },
     [0x04] = {
         name = "ANNOUNCE",
-        flags("announce", { "asks", "per_packet", "stopped", "offers_unicast", [8] = "has_digest" }),
+        flags("announce", { "asks", "per_packet", "stopped", "offers_unicast", "calm", [8] = "has_digest" }),
         uint(1, "announce.copies", "Copies"), uint(1, "announce.block_limit", "Block limit"),
         uint(2, "announce.max_piece", "Longest payload"), uint(2, "announce.epoch", "Epoch"),
         uint(2, "announce.receivers", "Receivers"), uint(2, "announce.stride", "Stride"),
