@@ -139,13 +139,15 @@ class CongestionController:
     def _probe_down(self, load: Load, floor: float) -> None:
         self._calm = 0
         # While repair keeps up with it, the loss is no measure of how much too fast we are.
-        carried = load.rate * (1 - load.loss * (load.final_loss >= self._harm))
-        rate_limit = max(floor, _BELOW_CAPACITY * carried)
-        if rate_limit < _SMALLEST_CUT * load.rate:
+        hurting = load.final_loss >= self._harm
+        wanted = _BELOW_CAPACITY * load.rate * (1 - load.loss * hurting)
+        rate_limit = max(floor, wanted)
+        # A small cut proves little, and at a real bottleneck repair soon makes room for a full one.
+        has_room = hurting or self.congested or wanted >= floor
+        if has_room and rate_limit < _SMALLEST_CUT * load.rate:
             self._probe = load, self.rate_limit
-        elif load.queue > self._own_queue + _QUEUE:
-            self.congested = True  # the sources alone are too much
-        self.rate_limit = rate_limit
+        if self._probe or self.congested:
+            self.rate_limit = rate_limit
 
     def _judge(
         self, load: Load, before: Load, old_rate_limit: float, conditions: Conditions, now: float

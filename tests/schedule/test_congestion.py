@@ -112,6 +112,11 @@ def test_a_live_stream_yields_to_a_shallow_queue_when_loss_grows_with_its_rate(s
     assert 0.85 * link.capacity < fmean(stream.send(60, link)) < 1.1 * link.capacity
 
 
+def test_a_path_that_grew_longer_does_not_cost_a_lean_stream_its_repair():
+    lean = 1.06 * SOURCES
+    assert min(Stream().send(30, Link(0.05, delay=0.08), wanted=lean)) == lean
+
+
 def test_the_sources_are_never_cut():
     stream = Stream()
     rates = stream.send(30, Link(capacity=3e6, queue=0.1))

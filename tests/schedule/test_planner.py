@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harqd.schedule.model.costs import Prices
 from harqd.schedule.model.problem import Goal, Network, Problem, Traffic, finish
 from harqd.schedule.model.timing import input_batch
 from harqd.schedule.plan.advice import advise
@@ -88,6 +89,13 @@ def test_a_slow_receiver_shortens_the_block_of_a_fast_sender():
     question = problem(feedback=False)
     slow = question._replace(network=question.network._replace(multiply_time=18e-6))
     assert finish(best_plan(slow)).scheme.k < finish(best_plan(question)).scheme.k
+
+
+def test_a_slow_receivers_time_is_not_priced_at_a_fast_senders_power():
+    question = problem()
+    slow = question._replace(network=question.network._replace(multiply_time=4e-6))
+    assert Prices(question).second == FAST_CPU.cpu_power > PI_ZERO_W.cpu_power
+    assert Prices(slow).second == PI_ZERO_W.cpu_power
 
 
 def test_on_a_pi_each_code_wins_somewhere_and_auto_is_never_dearer():

@@ -75,12 +75,12 @@ class Prices:
     def __init__(self, problem: Problem) -> None:
         profile, network = problem.goal.profile, problem.network
         self.byte = profile.radio_power * max(8 / profile.air_rate, network.byte_time)
-        self.second = profile.cpu_power
+        self.second, theirs = profile.cpu_power, guess_decision_time(network.multiply_time)
+        if theirs > _SLOW_DECISION > profile.decision_time:
+            # Nearly all the time is then the receivers', and so slow a CPU draws little.
+            self.second = min(self.second, PI_ZERO_W.cpu_power)
         self.block = self.second * profile.decision_time
-        deciding = NACK_DECISIONS * profile.decision_time + guess_decision_time(
-            network.multiply_time
-        )
-        self.nack = self.second * deciding
+        self.nack = self.second * (NACK_DECISIONS * profile.decision_time + theirs)
         self.nack += self.byte * (NACK_DATAGRAM + problem.goal.envelope)
         multiply = max(profile.multiply_time, network.multiply_time)
         dear = multiply * self.second > _NOTICEABLE_SHARE * self.byte * REFERENCE_BYTES

@@ -136,7 +136,9 @@ class Search:
 def _best(problem: Problem, code: BlockCode) -> Steps[Plan]:
     traffic, network, goal = problem
     plain, search = (yield from best_plain_plan(problem, code)), Search(problem, code)
-    if plain and plain.residual <= problem.aim and network.receivers <= _FEW_RECEIVERS:
+    # The codes of `auto` must be quick to plan on a slow CPU. Others gain much from a search.
+    quick = code in (MDS, POLAR) and network.receivers <= _FEW_RECEIVERS
+    if plain and plain.residual <= problem.aim and quick:
         return plain
     if plain and network.burst:
         fade_free = Predictor(Problem(traffic, network._replace(burst=0.0), goal), code)

@@ -175,7 +175,9 @@ def test_unicast_that_fails_is_left(direction):
     world.run(0.05)
     assert seconds_until_delivery(world, 0) < 3
     assert max(missed(world, 20)) < (0.03 if direction == "up" else 0.002)
-    assert len(switches(world)) <= 3
+    made = [(event.message, event.details["receivers"]) for event in switches(world)]
+    assert len(made) == len(set(made)) <= 4
+    assert uses(world)[1] != "everything"
 
 
 @pytest.mark.parametrize("trouble", ["slow", "lossy"])

@@ -97,5 +97,7 @@ def test_what_came_during_a_stall_is_read_before_any_hole_is_given_up(host, far)
     time.sleep(0.6)
     receiver.send_signal(signal.SIGCONT)
     receiver.sink.follows(feed)
+    feed.stop()  # a hole that still awaits its parity at the stop would count as lost
+    until(lambda: feed.sent[-1] in receiver.sink.received, lambda: "the last packet did not come")
     assert receiver.sink.has_only(feed)
     assert receiver.stop()["lost"] == 0
