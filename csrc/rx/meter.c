@@ -153,7 +153,14 @@ bool hq_meter_beat(hq_meter *meter, hq_time delay) {
 // Probes leave back to back, so they arrive as far apart as the slowest hop takes for each.
 void hq_meter_probe(hq_meter *meter, uint8_t train, uint8_t index) {
     hq_path_meter *probes = &meter->paths[meter->path];
-    if (train != probes->train || index <= probes->probe) {
+    hq_rx_path *path = &meter->state->paths[meter->path];
+    // A slow hop keeps them in order. If any was overtaken, the gaps are only jitter.
+    probes->scattered = train == probes->train && (probes->scattered || index < probes->probe);
+    if (probes->scattered) {
+        if (path->train == train) path->train = 0, path->frame_time = 0;
+        return;
+    }
+    if (train != probes->train || index == probes->probe) {
         probes->gap_count = 0;
     } else if (index == probes->probe + 1 && probes->gap_count < HQ_TRAIN_PROBES) {
         hq_time gap = hq_max(0, meter->arrived - probes->probe_at);
@@ -165,6 +172,6 @@ void hq_meter_probe(hq_meter *meter, uint8_t train, uint8_t index) {
     probes->probe = index;
     probes->probe_at = meter->arrived;
     if (probes->gap_count < LEAST_GAPS) return;
-    meter->state->paths[meter->path].train = train;
-    meter->state->paths[meter->path].frame_time = probes->gaps[(probes->gap_count - 1) / 2];
+    path->train = train;
+    path->frame_time = probes->gaps[(probes->gap_count - 1) / 2];
 }

@@ -18,6 +18,7 @@ typedef struct {
     uint32_t missed_at[HQ_METER_HISTORY]; // 0 for a datagram that arrived
 
     uint8_t train, probe, gap_count;
+    bool scattered;                          // whether this train's probes came out of order
     hq_time probe_at, gaps[HQ_TRAIN_PROBES]; // in order of length
 
     hq_time beat_at; // when its newest heartbeat would have come by the quickest trip

@@ -2,8 +2,10 @@
 
 import pytest
 
+from harqd.settings.streams import SendSettings
+from harqd.sim.scenario import Scenario, simulate
 from harqd.sim.world import SERVER, Medium
-from tests.protocol.harness import KEY, assert_clean, missed
+from tests.protocol.harness import KEY, PROFILE, assert_clean, missed
 from tests.protocol.paths.networks import (
     BASIC,
     BOTH,
@@ -163,6 +165,14 @@ def test_multicast_that_fails_one_receiver_is_left_and_taken_up_again(multicast_
     assert uses(world) == ["nothing"] * 3
     assert len(switches(world)) <= 2
     assert_nothing_lost(world, before)
+
+
+def test_jitter_is_not_taken_for_a_slow_medium():
+    link = {"loss": 0.05, "rtt": 0.02, "jitter": 0.006, "receivers": 4}
+    stream_of = {"send": SendSettings(deadline=0.2), "profile": PROFILE, "rate": 5e6, "size": 1316}
+    for seed in range(10):
+        events = simulate(Scenario(**link, **stream_of, seconds=10, seed=seed)).events
+        assert not [event for event in events if "switched" in event.message]
 
 
 @pytest.mark.parametrize("direction", ["down", "up"])
