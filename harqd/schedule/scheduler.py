@@ -66,13 +66,9 @@ class Scheduler:
         self.goal = goal
         self.group = GroupEstimator(assumed, now)
         self.input = TrafficEstimator(guess)
-        self.demand = DemandEstimator()
-        self.loss_margin = ResidualLossMargin(goal.target, now)
-        self.verdict = Verdict(goal.target, now)
-        self.congestion = CongestionController(now, goal.target if goal.deadline else None)
+        self._judge_afresh(now)
         self.final_loss = Counts()
         """What receivers have settled and missed since the last review."""
-        self.recent_final_loss = Counts()
         self.on_plan: Callable[[], None] = lambda: None
         self._jobs: list[Steps[None]] = []
         self._planned_at, self._search_from = now, -math.inf
@@ -80,6 +76,15 @@ class Scheduler:
         self._step_time = _STEP_DECISIONS * goal.profile.decision_time
         self._planned_for = self.problem()
         self._adopt(finish(self._plan(self._planned_for)))
+
+    def _judge_afresh(self, now: float) -> None:
+        """Starts everything that draws conclusions from loss."""
+        target = self.goal.target
+        self.demand = DemandEstimator()
+        self.recent_final_loss = Counts()
+        self.loss_margin = ResidualLossMargin(target, now)
+        self.verdict = Verdict(target, now)
+        self.congestion = CongestionController(now, target if self.goal.deadline else None)
 
     @property
     def max_rate(self) -> float:
@@ -129,12 +134,9 @@ class Scheduler:
 
     def forget_loss(self, now: float) -> None:
         """Its cause has been found and mended, so it was neither congestion nor the path's own."""
-        target = self.goal.target
         self.disregard_reports(now)
         self.group.forget_loss(now)
-        self.demand, self.recent_final_loss = DemandEstimator(), Counts()
-        self.loss_margin, self.verdict = ResidualLossMargin(target, now), Verdict(target, now)
-        self.congestion = CongestionController(now, target if self.goal.deadline else None)
+        self._judge_afresh(now)
 
     def judge(self, now: float) -> None:
         """About once for each round of reports, since each call's misses count as one incident."""
