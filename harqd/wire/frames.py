@@ -152,7 +152,6 @@ class Announcement(NamedTuple):
 
 
 _WELCOME = struct.Struct("!QeBB")
-WELCOME_BYTES = _WELCOME.size
 FAREWELL, PATHS_HEARD = 1, 2
 
 

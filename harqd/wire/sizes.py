@@ -5,7 +5,7 @@ They are derived from the layouts, which stand in `csrc/core/frames.h` and in `f
 
 from harqd.codes.rows import MAX_SOURCES, Row
 from harqd.native.core import lib
-from harqd.wire.frames import ANNOUNCE_BYTES, IDENTITY_BYTES, NACK_BYTES, WELCOME_BYTES
+from harqd.wire.frames import ANNOUNCE_BYTES, IDENTITY_BYTES, NACK_BYTES
 
 IPV4_HEADER = 28
 IPV6_HEADER = 48
@@ -30,5 +30,4 @@ CHECK_FRAME: int = _FRAME + lib.HQ_CHECK_BYTES
 HEARTBEAT_DATAGRAM = _DATAGRAM + _HEARTBEAT
 BEACON_FRAMES = _HEARTBEAT + _FRAME + ANNOUNCE_BYTES
 BEACON_DATAGRAM = _DATAGRAM + BEACON_FRAMES
-WELCOME_DATAGRAM = BEACON_DATAGRAM + _FRAME + WELCOME_BYTES
 NACK_DATAGRAM = _DATAGRAM + _FRAME + IDENTITY_BYTES + _FRAME + NACK_BYTES
